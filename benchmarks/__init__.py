@@ -1,0 +1,1 @@
+"""Every measured figure beside its target: `python -m benchmarks`."""

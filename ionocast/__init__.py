@@ -1,0 +1,1 @@
+"""Local ionospheric corrections for single-frequency GNSS receivers."""

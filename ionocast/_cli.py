@@ -1,0 +1,68 @@
+"""The `ionocast` command: finds the subcommands, and turns bad input into one line and exit 2."""
+
+import importlib
+import logging
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+
+import click
+
+from ionocast import _commands
+from ref_tools.errors import InputError
+
+_EXIT_BAD_INPUT = 2
+_EXIT_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        modules = pkgutil.iter_modules(_commands.__path__)
+        return sorted(module.name for module in modules if not module.name.startswith("_"))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = importlib.import_module(f"{_commands.__name__}.{cmd_name}").command
+        return command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="ionocast")
+def _ionocast() -> None:
+    """Local ionospheric corrections for single-frequency NavIC, GPS and Galileo receivers."""
+
+
+class _StderrLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "" if record.levelno <= logging.INFO else f"{record.levelname.lower()}: "
+        click.echo(label + self.format(record), err=True)
+
+
+def _log_to_stderr() -> None:
+    for package in ("hil", "ionocast", "ref_tools", "sim"):
+        logger = logging.getLogger(package)
+        logger.handlers = [_StderrLines()]
+        logger.setLevel(logging.INFO)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # Our matrices are tiny: BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _log_to_stderr()
+    try:
+        return _ionocast.main(arguments, prog_name="ionocast", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return _EXIT_BAD_INPUT
+    except click.Abort:
+        return _EXIT_INTERRUPTED
+    except click.ClickException as error:
+        cause = error.format_message()
+    except InputError as error:
+        cause = str(error)
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    print("error:", " ".join(cause.splitlines()), file=sys.stderr)
+    return _EXIT_BAD_INPUT

@@ -1,0 +1,55 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+
+import click
+
+from ref_tools.gnss.constants import SYSTEM_NAMES, SYSTEMS
+
+INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
+OUTPUT_FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+def _checked_systems(_context: click.Context, _parameter: click.Parameter, value: str) -> str:
+    letters = value.upper().replace(",", "")
+    if not letters or set(letters) - set(SYSTEMS):
+        known = ", ".join(f"{letter} ({name})" for letter, name in SYSTEM_NAMES.items())
+        raise click.BadParameter(f"{value!r} must be letters out of {known}")
+    return letters
+
+
+def _checked_position(
+    _context: click.Context, _parameter: click.Parameter, value: tuple[float, ...] | None
+) -> tuple[float, ...] | None:
+    if value is not None and not 6.3e6 < sum(axis_m**2 for axis_m in value) ** 0.5 < 6.5e6:
+        raise click.BadParameter("must be ECEF metres of a place on the Earth")
+    return value
+
+
+navigation = click.option(
+    "--nav", "nav_paths", type=INPUT_FILE, multiple=True, help="Navigation file; may be repeated."
+)
+systems = click.option(
+    "--systems",
+    default=SYSTEMS,
+    show_default=True,
+    callback=_checked_systems,
+    help="G: GPS, E: Galileo, I: NavIC, J: QZSS.",
+)
+position = click.option(
+    "--position",
+    "position_m",
+    type=float,
+    nargs=3,
+    default=None,
+    metavar="X Y Z",
+    callback=_checked_position,
+    help="The antenna in ECEF metres, in place of the input's own position.",
+)
+signals = click.option(
+    "--signals",
+    multiple=True,
+    metavar="SYSTEM:CODE,CODE",
+    help="Use this pair of codes, such as G:C1C,C2W; may be repeated.",
+)

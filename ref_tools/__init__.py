@@ -1,0 +1,1 @@
+"""The numpy toolchain. Private: programs import from `ionocast` (see docs/api.md)."""

@@ -1,0 +1,1 @@
+"""What every other part speaks: time, geometry, signals, observations, navigation data."""

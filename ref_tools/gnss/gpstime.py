@@ -1,0 +1,25 @@
+"""GPS time. Every `time_s` on the desktop is seconds since 1980-01-06, without leap seconds."""
+
+from datetime import datetime, timedelta
+
+WEEK_S = 604_800
+DAY_S = 86_400
+_GPS_EPOCH = datetime(1980, 1, 6)
+
+
+def from_calendar(moment: datetime) -> float:
+    """`moment` is a naive date on the GPS time scale, as RINEX prints it."""
+    return (moment - _GPS_EPOCH).total_seconds()
+
+
+def to_calendar(time_s: float) -> datetime:
+    return _GPS_EPOCH + timedelta(seconds=float(time_s))
+
+
+def week_and_tow(time_s: float) -> tuple[int, float]:
+    week, tow_s = divmod(float(time_s), WEEK_S)
+    return int(week), tow_s
+
+
+def format_time(time_s: float) -> str:
+    return f"{to_calendar(round(time_s)):%Y-%m-%d %H:%M:%S}"

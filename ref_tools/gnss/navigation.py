@@ -1,0 +1,81 @@
+"""Broadcast navigation data, whatever format it came in."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+
+@dataclass(frozen=True, slots=True)
+class Ephemeris:
+    """Keplerian elements and clock, as GPS, Galileo, NavIC and QZSS all broadcast them."""
+
+    sat: str
+    toe_s: float  # this and toc_s are full GPS seconds, not seconds of the week
+    toc_s: float
+    clock_bias_s: float
+    clock_drift: float
+    clock_drift_rate_per_s: float
+    sqrt_semi_major_axis: float
+    eccentricity: float
+    inclination_rad: float
+    inclination_rate_rad_s: float
+    node_rad: float
+    node_rate_rad_s: float
+    perigee_rad: float
+    mean_anomaly_rad: float
+    mean_motion_offset_rad_s: float
+    cuc_rad: float = 0.0
+    cus_rad: float = 0.0
+    crc_m: float = 0.0
+    crs_m: float = 0.0
+    cic_rad: float = 0.0
+    cis_rad: float = 0.0
+    group_delay_s: float = 0.0  # TGD; Galileo: BGD(E1, E5a)
+    group_delay_e5b_s: float = 0.0  # Galileo: BGD(E1, E5b)
+    clock_is_e5b: bool = False  # Galileo I/NAV: the clock refers to E1 + E5b
+    health: int = 0  # as RINEX prints it
+    accuracy_m: float = 2.0
+    issue: int = 0
+    transmitted_s: float = -math.inf  # what a navigation file claims; often rough
+    received_s: float = -math.inf  # when a stream delivered it: unusable before then
+
+
+@dataclass(frozen=True, slots=True)
+class KlobucharCoefficients:
+    system: str  # "I" gives the delay at L5; "G" and "J" at L1
+    alpha: tuple[float, ...]  # four, in seconds and semicircles
+    beta: tuple[float, ...]
+    received_s: float = -math.inf  # -inf for a file header
+
+
+@dataclass(frozen=True, slots=True)
+class NeQuickCoefficients:
+    ionisation: tuple[float, ...]  # a0, a1, a2
+    received_s: float = -math.inf
+
+
+_Coefficients = TypeVar("_Coefficients", KlobucharCoefficients, NeQuickCoefficients)
+
+
+@dataclass
+class Navigation:
+    ephemerides: list[Ephemeris] = field(default_factory=list)
+    klobuchar: list[KlobucharCoefficients] = field(default_factory=list)
+    nequick: list[NeQuickCoefficients] = field(default_factory=list)
+
+    def extend(self, other: "Navigation") -> None:
+        self.ephemerides += other.ephemerides
+        self.klobuchar += other.klobuchar
+        self.nequick += other.nequick
+
+    def klobuchar_at(self, system: str, time_s: float) -> KlobucharCoefficients | None:
+        return _latest((found for found in self.klobuchar if found.system == system), time_s)
+
+    def nequick_at(self, time_s: float) -> NeQuickCoefficients | None:
+        return _latest(self.nequick, time_s)
+
+
+def _latest(candidates: Iterable[_Coefficients], time_s: float) -> _Coefficients | None:
+    known = [found for found in candidates if found.received_s <= time_s]
+    return max(known, key=lambda found: found.received_s, default=None)

@@ -1,0 +1,1 @@
+"""Models that turn a ray into an ionospheric delay."""

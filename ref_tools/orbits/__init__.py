@@ -1,0 +1,1 @@
+"""Satellite positions, clocks and group delays from broadcast ephemerides."""

@@ -1,0 +1,1 @@
+"""The causal reference station: observations in, packets out."""

@@ -1,0 +1,1 @@
+"""Total electron content from two frequencies."""

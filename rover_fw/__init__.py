@@ -1,0 +1,1 @@
+"""What is flashed. docs/api.md names the public part; the rest is private."""

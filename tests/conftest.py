@@ -1,0 +1,72 @@
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+from ionocast._cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings."""
+    folder = os.environ.get("IONOCAST_DATA")
+    if not folder:
+        pytest.skip("needs real recordings: set IONOCAST_DATA (docs/development.md)")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Find a system program, or skip."""
+
+    def find(name, debian_package):
+        found = shutil.which(name) or shutil.which(name, path="/usr/sbin")
+        if not found:
+            pytest.skip(f"needs {name} (Debian package {debian_package})")
+        return found
+
+    return find
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run `ionocast` in this process."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        code = main([str(argument) for argument in arguments])
+        return Outcome(code, *capsys.readouterr())
+
+    return run
+
+
+def _forbid_skip(report):
+    if report.skipped and os.environ.get("IONOCAST_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"skips are forbidden: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _forbid_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _forbid_skip((yield))
