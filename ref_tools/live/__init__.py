@@ -1,0 +1,1 @@
+"""Running unattended: live inputs, outputs, configuration, state and metrics."""
