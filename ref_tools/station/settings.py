@@ -1,0 +1,45 @@
+"""What the operator of a reference station can choose."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from ref_tools.errors import InputError
+from ref_tools.gnss.constants import SYSTEMS
+from ref_tools.gnss.signals import parse_signals
+from ref_tools.models.shell import Shell
+
+METHODS = ("robust", "mpr", "tse")
+
+
+@dataclass(frozen=True)
+class StationSettings:
+    station: int = 0
+    interval_s: int = 300
+    method: str = "robust"
+    core_only: bool = False
+    systems: str = SYSTEMS
+    signals: tuple[str, ...] = ()  # overrides such as "G:C1C,C2W"
+    position_m: tuple[float, float, float] | None = None  # default: the input's own
+    shell: Shell | Callable[[float], Shell] = field(default_factory=Shell)  # or by GPS time
+    receiver_bias_ns: Mapping[str, float] = field(default_factory=dict)  # by system, IGS sign
+    send_early: bool = False
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.station <= 0xFFFF:
+            raise InputError(f"the station number {self.station} must be from 0 to 65535")
+        if not 1 <= self.interval_s <= 7200 or self.interval_s % 1:
+            raise InputError(f"the interval {self.interval_s} must be 1 to 7200 whole seconds")
+        if self.method not in METHODS:
+            raise InputError(f"the method {self.method!r} must be one of {', '.join(METHODS)}")
+        if not self.systems or set(self.systems) - set(SYSTEMS):
+            raise InputError(f"the systems {self.systems!r} must be letters out of {SYSTEMS}")
+        for system, bias_ns in self.receiver_bias_ns.items():
+            if system not in set(SYSTEMS) or not abs(bias_ns) < 1000:
+                raise InputError(
+                    f"the receiver bias {system}={bias_ns} must name one of {SYSTEMS} "
+                    "and be under 1000 ns"
+                )
+        parse_signals(self.signals)
+
+    def shell_at(self, time_s: float) -> Shell:
+        return self.shell if isinstance(self.shell, Shell) else self.shell(time_s)
