@@ -1,0 +1,11 @@
+"""What a user may have to tell us about observations that are not RINEX."""
+
+from dataclasses import dataclass
+
+from ref_tools.files import StrPath
+
+
+@dataclass(frozen=True)
+class InputOptions:
+    week: int | None = None  # the full GPS week of the first epoch, for inputs that carry none
+    columns: StrPath | None = None  # the TOML column map of a CSV file
