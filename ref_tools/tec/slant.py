@@ -1,0 +1,163 @@
+"""A whole recording's slant TEC with its geometry: what scoring and calibration start from."""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ref_tools.errors import InputError
+from ref_tools.gnss.arrays import Bools, Floats, Ints
+from ref_tools.gnss.constants import SPEED_OF_LIGHT_M_S
+from ref_tools.gnss.gpstime import format_time
+from ref_tools.gnss.navigation import Navigation
+from ref_tools.gnss.observations import Observations
+from ref_tools.gnss.signals import (
+    DualFrequency,
+    SignalPair,
+    choose_pairs,
+    dual_frequency,
+    parse_signals,
+    satellite_bias_tecu,
+)
+from ref_tools.orbits.orbits import Look, Orbits
+from ref_tools.tec.levelling import Levelled, level
+
+_log = logging.getLogger(__name__)
+
+Position = Sequence[float] | Floats
+
+_NOISIEST_CODE_M = 5.0  # RMS of the difference of two codes about the carrier
+_WORST_RANGE_M = 100.0
+_WORST_TECU = 600.0  # from the other satellites; the greatest storms reach about 400
+
+
+@dataclass(frozen=True)
+class SlantTec:
+    """Arrays are (epoch, satellite). No bias has been taken out of any TEC."""
+
+    time_s: Floats
+    sats: tuple[str, ...]
+    pairs: Mapping[str, SignalPair]
+    position_m: Floats
+    satellite_m: Floats
+    azimuth_rad: Floats
+    elevation_rad: Floats
+    code_tecu: Floats
+    carrier_tecu: Floats
+    levelled_tecu: Floats  # NaN on short arcs and where the satellite is unhealthy or faulty
+    sigma_tecu: Floats
+    arc: Ints
+    broadcast_bias_tecu: Floats  # what the broadcast group delay adds to code TEC
+    left_out: Mapping[str, str]  # satellite: why some or all of it was not levelled
+
+
+def system_columns(sats: Sequence[str]) -> dict[str, Bools]:
+    letters = np.array([sat[0] for sat in sats])
+    return {system: letters == system for system in sorted({sat[0] for sat in sats})}
+
+
+def median_of_known(values: Floats, axis: int) -> Floats:
+    """Like `np.nanmedian`, but fast on small tables and silent where nothing is known."""
+    ordered = np.sort(values, axis=axis)
+    count = np.isfinite(values).sum(axis=axis, keepdims=True)
+    low, high = (np.take_along_axis(ordered, k, axis) for k in ((count - 1) // 2, count // 2))
+    median: Floats = (low + high) / 2
+    return median
+
+
+def _far_from_others(values: Floats, sats: Sequence[str], limit: float) -> Bools:
+    """Samples that stand out of their system; it takes three satellites to tell which one does."""
+    far = np.zeros(values.shape, dtype=bool)
+    for columns in system_columns(sats).values():
+        own = values[:, columns]
+        distance = np.abs(own - median_of_known(own, axis=1))
+        enough = np.isfinite(own).sum(axis=1, keepdims=True) >= 3
+        # A rough station position spreads all ranges, and must not condemn any.
+        allowed = np.maximum(limit, 10 * median_of_known(distance, axis=1))
+        far[:, columns] = enough & (distance > allowed)
+    return far
+
+
+def _faults(dual: DualFrequency, look: Look, levelled: Levelled) -> dict[str, Bools]:
+    first, second = dual.first_hz**2, dual.second_hz**2
+    ionosphere_free_m = (first * dual.first_code_m - second * dual.second_code_m) / (first - second)
+    range_error_m = ionosphere_free_m - look.range_m + SPEED_OF_LIGHT_M_S * look.clock_s
+    return {
+        "marked unhealthy": ~look.healthy,
+        "ranges disagree with its orbit": _far_from_others(
+            range_error_m, dual.sats, _WORST_RANGE_M
+        ),
+        "code does not follow carrier": (
+            levelled.scatter_tecu * np.abs(dual.metres_per_tecu) > _NOISIEST_CODE_M
+        ),
+        "TEC is impossible": _far_from_others(levelled.tecu, dual.sats, _WORST_TECU),
+    }
+
+
+def _screen(dual: DualFrequency, look: Look, levelled: Levelled) -> tuple[Bools, dict[str, str]]:
+    """Which samples to keep, and what to tell the user about the rest."""
+    measured = np.isfinite(dual.first_code_m)
+    located = np.isfinite(look.elevation_rad)
+    causes = {"no ephemeris": ~located} | _faults(dual, look, levelled)
+    kept = measured.copy()
+    left_out: dict[str, str] = {}
+    for cause, affected in causes.items():
+        # A few stray samples, such as those just above the horizon, are not the satellite's fault.
+        for column in np.flatnonzero((kept & affected).sum(axis=0) > 0.1 * measured.sum(axis=0)):
+            left_out.setdefault(dual.sats[column], cause)
+        kept &= ~affected
+    kept &= np.isfinite(levelled.tecu)
+    for column in np.flatnonzero(measured.any(axis=0) & ~kept.any(axis=0)):
+        left_out.setdefault(dual.sats[column], "no unbroken arc is long enough")
+    return kept, dict(sorted(left_out.items()))
+
+
+def describe_left_out(left_out: Mapping[str, str]) -> str:
+    causes = dict.fromkeys(left_out.values())
+    groups = ([sat for sat in left_out if left_out[sat] == cause] for cause in causes)
+    return "; ".join(
+        f"{' '.join(sats)} ({cause})" for sats, cause in zip(groups, causes, strict=True)
+    )
+
+
+def slant_tec(
+    observations: Observations,
+    navigation: Navigation,
+    position_m: Position | None = None,
+    signals: Iterable[str] = (),
+) -> SlantTec:
+    """`position_m` is ECEF, (3,) or (epoch, 3); by default that of the observations."""
+    name = observations.site.name or "the receiver"
+    pairs = choose_pairs(observations, parse_signals(signals))
+    if not pairs:
+        raise InputError(f"{name} has no satellite with code and carrier on two frequencies")
+    position = observations.site.position_m if position_m is None else position_m
+    if position is None:
+        raise InputError(f"the position of {name} is not known: give it")
+    receiver_m = np.array(position, dtype=float)
+    dual = dual_frequency(observations, pairs)
+    look = Orbits(navigation).look(receiver_m, dual.time_s, dual.sats)
+    if not np.isfinite(look.elevation_rad + dual.first_code_m).any():
+        span = " to ".join(format_time(dual.time_s[row]) for row in (0, -1))
+        raise InputError(f"no ephemerides for the dual-frequency satellites of {name}, {span}")
+    levelled = level(dual, look.elevation_rad)
+    kept, left_out = _screen(dual, look, levelled)
+    if left_out:
+        _log.warning("%s: not levelled: %s", name, describe_left_out(left_out))
+    return SlantTec(
+        dual.time_s,
+        dual.sats,
+        pairs,
+        receiver_m,
+        look.position_m,
+        look.azimuth_rad,
+        look.elevation_rad,
+        dual.code_tecu,
+        dual.phase_tecu,
+        np.where(kept, levelled.tecu, np.nan),
+        np.where(kept, levelled.sigma_tecu, np.nan),
+        np.where(kept, levelled.arc, -1),
+        satellite_bias_tecu(look, pairs, dual.sats),
+        left_out,
+    )
