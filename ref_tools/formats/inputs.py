@@ -1,0 +1,223 @@
+"""The way in for observations and navigation data. Formats are recognised by content."""
+
+import logging
+import math
+import os
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from operator import attrgetter
+from typing import TypeVar
+
+from ref_tools.errors import InputError
+from ref_tools.files import StrPath
+from ref_tools.formats.clock_jumps import ClockJumpRepair
+from ref_tools.formats.compression import unpacked_chunks
+from ref_tools.formats.input_options import InputOptions
+from ref_tools.formats.notes import Notes
+from ref_tools.formats.rinex.header import RinexFile, open_rinex
+from ref_tools.formats.rinex.navigation import holds_navigation, parse_navigation
+from ref_tools.formats.rinex.observations import observation_blocks
+from ref_tools.formats.rinex.text import is_rinex, plain_text
+from ref_tools.formats.runs import Source, merged
+from ref_tools.gnss.constants import SYSTEMS
+from ref_tools.gnss.gpstime import DAY_S
+from ref_tools.gnss.navigation import KlobucharCoefficients, Navigation, NeQuickCoefficients
+from ref_tools.gnss.observations import Observations, Site
+
+_log = logging.getLogger(__name__)
+
+_SAME_SITE_M = 30.0  # header positions from code fixes scatter this much
+_Coefficients = TypeVar("_Coefficients", KlobucharCoefficients, NeQuickCoefficients)
+Paths = StrPath | Iterable[StrPath]
+
+
+def read_navigation(paths: Paths) -> Navigation:
+    """Ephemerides and ionosphere coefficients of GPS, Galileo, NavIC and QZSS, from all files."""
+    listed = _listed(paths)
+    parts = sorted(map(_navigation_file, listed), key=_start_s)
+    navigation = Navigation()
+    for part in parts:
+        start_s = _start_s(part)
+        navigation.ephemerides += part.ephemerides
+        navigation.klobuchar += _dated(part.klobuchar, navigation.klobuchar, start_s)
+        navigation.nequick += _dated(part.nequick, navigation.nequick, start_s)
+    if len(parts) > 1:
+        navigation.ephemerides = list(dict.fromkeys(navigation.ephemerides))
+    names = ", ".join(map(str, listed))
+    if listed and not navigation.ephemerides:
+        raise InputError("no ephemerides of GPS, Galileo, NavIC or QZSS", names)
+    if listed and not navigation.klobuchar:
+        _log.warning("%s: no Klobuchar coefficients, so there is no Klobuchar fallback", names)
+    return navigation
+
+
+def read_observations(
+    paths: Paths,
+    systems: str = SYSTEMS,
+    *,
+    navigation: Navigation | None = None,
+    kinds: str = "CL",
+    options: InputOptions = InputOptions(),  # noqa: B008 (frozen)
+) -> Iterator[Observations]:
+    """The files of one receiver, in any order, as one run in blocks of bounded size.
+
+    `kinds` picks from code (C), carrier (L), Doppler (D) and signal strength (S).
+    Raw streams append their ephemerides to `navigation` as they are read.
+    """
+    listed = _listed(paths)
+    if not listed:
+        raise InputError("no observation file was given")
+    run = _Run(systems, kinds, Navigation() if navigation is None else navigation, options)
+    if len(listed) == 1:
+        blocks = run.blocks(listed[0], -math.inf)
+    else:
+        blocks = merged([run.source(path) for path in listed])
+    clock = ClockJumpRepair()
+    for block in blocks:
+        # A raw stream stays as a live station would see it.
+        yield block if run.has_raw_input else clock.repaired(block)
+    if clock.jumps:
+        _log.info("%s: receiver clock jumps repaired: %d", listed[0], clock.jumps)
+
+
+def first_epoch(path: StrPath, options: InputOptions = InputOptions()) -> Observations:  # noqa: B008
+    """The site and time at which a file starts, without reading all of it."""
+    return _Run(SYSTEMS, "C", Navigation(), options).peek(path)
+
+
+def content_kind(path: StrPath) -> str:
+    """For RINEX "observations", "navigation" or "other"; for anything else "unknown"."""
+    notes = Notes(path)
+    with closing(unpacked_chunks(path, notes)) as chunks:
+        first = next(chunks, b"")
+    if not is_rinex(first):
+        return "unknown"
+    file = open_rinex(plain_text([first], notes), path)
+    return (
+        "observations" if file.kind == "O" else "navigation" if holds_navigation(file) else "other"
+    )
+
+
+def _listed(paths: Paths) -> list[StrPath]:
+    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+
+
+def _opened(chunks: Iterator[bytes], notes: Notes) -> RinexFile | Iterator[bytes]:
+    first = next(chunks, b"")
+    if not first:
+        raise InputError("; ".join(["the file is empty", *notes.causes()]), notes.path)
+    if is_rinex(first):
+        return open_rinex(plain_text(chain([first], chunks), notes), notes.path)
+    return chain([first], chunks)
+
+
+def _navigation_file(path: StrPath) -> Navigation:
+    notes = Notes(path)
+    with closing(unpacked_chunks(path, notes)) as chunks:
+        content = _opened(chunks, notes)
+        if not isinstance(content, RinexFile):
+            from ref_tools.formats.raw_inputs import read_raw_navigation
+
+            navigation = read_raw_navigation(content, path)
+        elif holds_navigation(content):
+            navigation = parse_navigation(content, notes)
+        else:
+            raise InputError(f"is {_described(content)}, not a navigation file", path)
+    notes.report()
+    return navigation
+
+
+def _described(file: RinexFile) -> str:
+    if holds_navigation(file):
+        return "a RINEX navigation file"
+    return "a RINEX observation file" if file.kind == "O" else f"RINEX of type {file.kind}"
+
+
+def _start_s(part: Navigation) -> float:
+    """Files carry a few stale records, so go by the day that most of them belong to."""
+    toes_s = sorted(ephemeris.toe_s for ephemeris in part.ephemerides)
+    if not toes_s:
+        return -math.inf
+    return max(toes_s[0], toes_s[len(toes_s) // 2] // DAY_S * DAY_S)
+
+
+def _dated(
+    found: list[_Coefficients], earlier: list[_Coefficients], start_s: float
+) -> list[_Coefficients]:
+    """A system's first set holds from the outset; a later header's from the start of its file."""
+    known = {getattr(one, "system", "E") for one in earlier}
+    dated = []
+    for one in sorted(found, key=attrgetter("received_s")):
+        if (system := getattr(one, "system", "E")) not in known:
+            known.add(system)
+            dated.append(replace(one, received_s=-math.inf))
+        else:
+            dated.append(replace(one, received_s=start_s) if one.received_s == -math.inf else one)
+    return dated
+
+
+class _Run:
+    def __init__(
+        self, systems: str, kinds: str, navigation: Navigation, options: InputOptions
+    ) -> None:
+        self._systems, self._kinds = systems, kinds
+        self._navigation, self._options = navigation, options
+        self.has_raw_input = False
+        self._first: tuple[StrPath, Site] | None = None
+
+    def blocks(self, path: StrPath, after_s: float) -> Iterator[Observations]:
+        notes = Notes(path)
+        yield from self._read(path, self._navigation, after_s, notes)
+        notes.report()
+
+    def peek(self, path: StrPath) -> Observations:
+        scratch = Navigation(list(self._navigation.ephemerides))
+        with closing(self._read(path, scratch, -math.inf, Notes(path))) as blocks:
+            return _first_block(blocks, path).epochs(slice(1))
+
+    def source(self, path: StrPath) -> Source:
+        if os.path.isfile(path):
+            first = self.peek(path)
+            source = Source(first.time_s[0], partial(self.blocks, path))
+        else:  # a pipe can be read only once
+            blocks = self.blocks(path, -math.inf)
+            first = _first_block(blocks, path)
+            source = Source(first.time_s[0], lambda _after_s: chain([first], blocks))
+        self._check_same_receiver(path, first.site)
+        return source
+
+    def _read(
+        self, path: StrPath, navigation: Navigation, after_s: float, notes: Notes
+    ) -> Generator[Observations]:
+        with closing(unpacked_chunks(path, notes)) as chunks:
+            content = _opened(chunks, notes)
+            if not isinstance(content, RinexFile):
+                from ref_tools.formats.raw_inputs import read_raw
+
+                self.has_raw_input = True
+                yield from read_raw(
+                    content, path, navigation, self._systems, self._options, self._kinds, after_s
+                )
+            elif content.kind == "O":
+                yield from observation_blocks(content, self._systems, self._kinds, notes)
+            else:
+                raise InputError(f"is {_described(content)}, not an observation file", path)
+
+    def _check_same_receiver(self, path: StrPath, site: Site) -> None:
+        if not (site.name and site.position_m):
+            return
+        first_path, first = self._first = self._first or (path, site)
+        apart_m = math.dist(site.position_m, first.position_m or site.position_m)
+        if apart_m > _SAME_SITE_M and site.name.upper() != first.name.upper():
+            cause = f"is of station {site.name!r}, {apart_m:,.0f} m from {first.name!r}"
+            raise InputError(f"{cause} in {first_path}: a run takes one receiver's files", path)
+
+
+def _first_block(blocks: Iterator[Observations], path: StrPath) -> Observations:
+    first = next(filter(len, blocks), None)
+    if first is None:
+        raise InputError("holds no epochs", path)
+    return first

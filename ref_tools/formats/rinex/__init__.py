@@ -1,0 +1,1 @@
+"""RINEX 2, 3 and 4 readers. The way in is `ref_tools.formats.inputs`."""

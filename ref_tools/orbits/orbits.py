@@ -1,0 +1,191 @@
+"""Where satellites are, and what their clocks read, for tables of epochs and satellites."""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ref_tools.gnss.arrays import Bools, Floats, Ints
+from ref_tools.gnss.constants import FREQUENCY_HZ, L1_HZ, S_HZ, SPEED_OF_LIGHT_M_S
+from ref_tools.gnss.geodesy import azimuth_elevation
+from ref_tools.gnss.gpstime import DAY_S, format_time
+from ref_tools.gnss.navigation import Ephemeris, Navigation
+from ref_tools.orbits.choice import FIT_S, NO_ROW, Timeline, timeline
+from ref_tools.orbits.kepler import Elements, element_row, position_and_clock
+
+_log = logging.getLogger(__name__)
+
+TYPICAL_TRAVEL_S = 0.075
+_CELLS_AT_ONCE = 8192  # keeps the temporaries in the processor's cache
+_QZSS_L6_HEALTH = 1  # L1C/B on newer satellites; no signal that we use
+_ELEMENTS = len(Elements._fields)
+_PROPERTIES = 5
+
+
+@dataclass(frozen=True)
+class SatelliteStates:
+    """Arrays are (epoch, satellite); NaN and unhealthy where no ephemeris fits."""
+
+    sats: tuple[str, ...]
+    position_m: Floats  # (epoch, satellite, 3): at transmission, in the ECEF frame of reception
+    clock_s: Floats  # with the relativistic term, without group delay
+    healthy: Bools
+    accuracy_m: Floats
+    # The group delay on L1 or E1 (NavIC: S), then the broadcast value for E5b and for the rest.
+    _group_delays_s: Floats = field(repr=False)
+
+    def group_delay_s(self, bands: Mapping[str, str]) -> Floats:
+        """What a user of one band per system subtracts from `clock_s`; NaN for other systems."""
+        growth = np.full(len(self.sats), np.nan)
+        on_e5b = np.zeros(len(self.sats), np.bool_)
+        for column, sat in enumerate(self.sats):
+            if band := bands.get(sat[0]):
+                reference_hz = S_HZ if sat[0] == "I" else L1_HZ
+                growth[column] = (reference_hz / FREQUENCY_HZ[sat[0]][band]) ** 2 - 1
+                on_e5b[column] = band == "7"
+        base_s, e5b_s, broadcast_s = self._group_delays_s
+        delay_s: Floats = base_s + growth * np.where(on_e5b, e5b_s, broadcast_s)
+        return delay_s
+
+
+@dataclass(frozen=True)
+class Look(SatelliteStates):
+    azimuth_rad: Floats
+    elevation_rad: Floats
+    range_m: Floats  # geometric, with the light time and the Earth's rotation during it
+
+
+class Orbits:
+    """Follows `navigation` as ephemerides are appended to it, or its list is replaced.
+
+    No value depends on what else is asked in the same call.
+    """
+
+    def __init__(self, navigation: Navigation) -> None:
+        self._navigation = navigation
+        self._reported_stale: set[str] = set()
+        self._forget()
+
+    def states(
+        self, time_s: Floats, sats: Sequence[str], travel_s: Floats | float = TYPICAL_TRAVEL_S
+    ) -> SatelliteStates:
+        """`time_s` is the time of reception; `travel_s` is one value or (epoch, satellite)."""
+        return self._states(time_s, tuple(sats), travel_s, None)
+
+    def look(self, receiver_m: Floats, time_s: Floats, sats: Sequence[str]) -> Look:
+        """The satellites as seen from `receiver_m`, which is (3,) or (epoch, 3)."""
+        receiver_m = np.asarray(receiver_m, np.float64).reshape(-1, 3)
+        states = self._states(time_s, tuple(sats), TYPICAL_TRAVEL_S, receiver_m)
+        azimuth_rad, elevation_rad = azimuth_elevation(receiver_m[:, None], states.position_m)
+        range_m = _length(np.moveaxis(states.position_m - receiver_m[:, None], -1, 0))
+        return Look(
+            **vars(states), azimuth_rad=azimuth_rad, elevation_rad=elevation_rad, range_m=range_m
+        )
+
+    def _states(
+        self,
+        time_s: Floats,
+        sats: tuple[str, ...],
+        travel_s: Floats | float,
+        receiver_m: Floats | None,
+    ) -> SatelliteStates:
+        time_s = np.asarray(time_s, np.float64)
+        rows = self._rows(time_s, sats)
+        position_m, clock_s = np.full((*rows.shape, 3), np.nan), np.full(rows.shape, np.nan)
+        travels_s = np.broadcast_to(travel_s, rows.shape)
+        all_epochs, all_columns = np.nonzero(rows)
+        for start in range(0, len(all_epochs), _CELLS_AT_ONCE):
+            part = slice(start, start + _CELLS_AT_ONCE)
+            epochs = all_epochs[part]
+            cells = epochs, all_columns[part]
+            orbit = Elements(*self._table[:_ELEMENTS].take(rows[cells], axis=1))
+            found_m, found_s = position_and_clock(orbit, time_s[epochs], travels_s[cells])
+            if receiver_m is not None:
+                # One round leaves under 0.2 mm, since the range changes by under 1 km/s.
+                from_m = receiver_m.T if len(receiver_m) == 1 else receiver_m[epochs].T
+                light_s = _length(found_m - from_m) / SPEED_OF_LIGHT_M_S
+                found_m, found_s = position_and_clock(orbit, time_s[epochs], light_s)
+            position_m[cells], clock_s[cells] = found_m.T, found_s
+        properties = self._table[_ELEMENTS:].take(rows, axis=1)
+        healthy, accuracy_m = properties[0] == 1, properties[1]
+        return SatelliteStates(sats, position_m, clock_s, healthy, accuracy_m, properties[2:])
+
+    def _rows(self, time_s: Floats, sats: tuple[str, ...]) -> Ints:
+        """The column of `_table` that serves each epoch and satellite."""
+        self._catch_up()
+        rows = np.full((len(time_s), len(sats)), NO_ROW)
+        days = time_s // DAY_S
+        for day in set(days[np.isfinite(days)].tolist()):
+            epochs = np.flatnonzero(days == day)
+            of_day_s = time_s[epochs]
+            found = [self._timeline(sat, day).rows_at(of_day_s) for sat in sats]
+            rows[epochs] = np.array(found).T
+        if len(time_s) and not (served := rows.any(axis=0)).all():
+            self._report_stale([sats[column] for column in np.flatnonzero(~served)], time_s[0])
+        return rows
+
+    def _timeline(self, sat: str, day: float) -> Timeline:
+        by_day = self._timelines.setdefault(sat, {})
+        if day not in by_day:
+            candidates = self._candidates.get(sat, [])
+            by_day[day] = timeline(candidates, day * DAY_S, (day + 1) * DAY_S)
+        return by_day[day]
+
+    def _report_stale(self, unserved: list[str], time_s: float) -> None:
+        stale = [
+            sat
+            for sat in unserved
+            if sat not in self._reported_stale
+            and sat in self._candidates
+            and max(one.toe_s for _, one in self._candidates[sat]) + FIT_S[sat[0]] <= time_s
+        ]
+        if stale:
+            self._reported_stale.update(stale)
+            when = format_time(time_s)
+            _log.warning("only stale ephemerides at %s, so not used: %s", when, " ".join(stale))
+
+    def _forget(self) -> None:
+        self._known: list[Ephemeris] = []
+        self._followed = self._navigation.ephemerides
+        self._table = np.full((_ELEMENTS + _PROPERTIES, 1), np.nan)
+        self._candidates: dict[str, list[tuple[int, Ephemeris]]] = {}
+        self._timelines: dict[str, dict[float, Timeline]] = {}
+
+    def _catch_up(self) -> None:
+        current, count = self._navigation.ephemerides, len(self._known)
+        if current is not self._followed or current[count - 1 : count] != self._known[-1:]:
+            self._forget()
+        added = current[len(self._known) :]
+        if not added:
+            return
+        self._known += added
+        usable = [one for one in added if _is_an_orbit(one)]
+        for row, one in enumerate(usable, self._table.shape[1]):
+            self._candidates.setdefault(one.sat, []).append((row, one))
+            self._timelines.pop(one.sat, None)
+        columns = np.array([element_row(one) + _property_row(one) for one in usable])
+        self._table = np.ascontiguousarray(
+            np.hstack([self._table, columns.reshape(-1, len(self._table)).T])
+        )
+
+
+def _length(offset_m: Floats) -> Floats:
+    x_m, y_m, z_m = offset_m
+    length_m: Floats = np.sqrt(x_m * x_m + y_m * y_m + z_m * z_m)
+    return length_m
+
+
+def _is_an_orbit(one: Ephemeris) -> bool:
+    is_ellipse = 0 <= one.eccentricity < 1 and one.sqrt_semi_major_axis > 1000
+    return is_ellipse and one.sat[0] in FIT_S and math.isfinite(one.toe_s)
+
+
+def _property_row(one: Ephemeris) -> tuple[float, ...]:
+    health = one.health & ~_QZSS_L6_HEALTH if one.sat[0] == "J" else one.health
+    # Galileo marks "no accuracy prediction" with -1, and such a signal is not to be used.
+    healthy = health == 0 and one.accuracy_m >= 0
+    base_s = one.group_delay_e5b_s if one.clock_is_e5b else one.group_delay_s
+    e5b_s = one.group_delay_e5b_s or one.group_delay_s  # F/NAV carries none
+    return float(healthy), one.accuracy_m, base_s, e5b_s, one.group_delay_s
