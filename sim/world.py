@@ -1,0 +1,218 @@
+"""A scenario made observable: navigation data, measurements and the truth behind them."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ref_tools.errors import InputError
+from ref_tools.gnss.arrays import Bools, Floats
+from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU, SPEED_OF_LIGHT_M_S
+from ref_tools.gnss.gpstime import DAY_S, format_time
+from ref_tools.gnss.navigation import Ephemeris, Navigation, NeQuickCoefficients
+from ref_tools.gnss.observations import Observations, Site, concatenate
+from ref_tools.orbits.orbits import Look, Orbits
+from sim import chance, klobuchar_fit
+from sim.constellation import nominal_ephemerides
+from sim.ionosphere import Ionosphere
+from sim.receiver import SIGNALS, ReceiverModel, Sky, wavelengths_m
+from sim.scenario import Receiver, Scenario
+from sim.truth import Truth, join
+
+_BLOCK_EPOCHS = 1440
+_TRACKING_MASK_RAD = math.radians(5)
+_RAY_INTERVAL_S = 30.0  # faster receivers get a cubic through rays traced this often
+_EPHEMERIS_MARGIN_S = 6 * 3600
+_ORBIT_AND_CLOCK_ERROR_M = {"G": 0.5, "E": 0.3, "I": 1.0, "J": 0.6}
+
+
+class World:
+    """Every value depends on the scenario and the epoch alone, never on earlier calls."""
+
+    def __init__(self, scenario: Scenario, constellation: Navigation | None = None) -> None:
+        """`constellation` gives orbits, clocks and group delays in place of the nominal ones."""
+        self.scenario = scenario
+        self.ionosphere = Ionosphere(scenario.weather, scenario.seed)
+        self._given = None if constellation is None else _usable(constellation, scenario)
+        first = self._given or nominal_ephemerides(scenario, 0, 0)
+        self.sats = tuple(sorted({ephemeris.sat for ephemeris in first}))
+        self._orbits_of_days: dict[tuple[float, float], Orbits] = {}
+
+    @property
+    def epoch_count(self) -> float:
+        """Infinite for a run without end."""
+        count = self.scenario.duration_s / self.scenario.interval_s
+        return count if math.isinf(count) else math.ceil(count - 1e-9)
+
+    def navigation(self, start_s: float | None = None, end_s: float | None = None) -> Navigation:
+        """What the satellites broadcast: by default for the run, or for a day of an endless one."""
+        start_s = self.scenario.start_s if start_s is None else start_s
+        end_s = self.scenario.end_s if end_s is None else end_s
+        end_s = start_s + DAY_S if math.isinf(end_s) else end_s
+        navigation = Navigation(self._ephemerides(start_s, end_s))
+        for system in sorted(set(self.scenario.systems) & set(klobuchar_fit.SYSTEMS)):
+            navigation.klobuchar.append(
+                klobuchar_fit.broadcast_klobuchar(
+                    self.ionosphere, system, start_s - start_s % DAY_S
+                )
+            )
+        if "E" in self.scenario.systems:
+            flux = round(4 * self.scenario.weather.solar_flux) / 4
+            navigation.nequick.append(NeQuickCoefficients((flux, 0.0, 0.0)))
+        return navigation
+
+    def receiver_bias_ns(self, name: str) -> dict[str, float]:
+        """By system: the first signal minus the second, as the IGS prints it."""
+        model = ReceiverModel(self.scenario, self.scenario.receiver(name))
+        return {system: model.bias_ns(system) for system in self.scenario.systems}
+
+    def blocks(
+        self, name: str, epochs: int = _BLOCK_EPOCHS
+    ) -> Iterator[tuple[Observations, Truth]]:
+        for first in itertools.count(0, epochs):
+            if first >= self.epoch_count:
+                return
+            yield self.observe(name, first, int(min(epochs, self.epoch_count - first)))
+
+    def observations(self, name: str, epochs: int = _BLOCK_EPOCHS) -> Iterator[Observations]:
+        return (block for block, _ in self.blocks(name, epochs))
+
+    def run(self, name: str) -> tuple[Observations, Truth]:
+        """The whole run in memory."""
+        if math.isinf(self.epoch_count):
+            raise InputError("a run without end can only be taken block by block")
+        blocks, truths = zip(*self.blocks(name), strict=True)
+        return concatenate(blocks), join(truths)
+
+    def observe(self, name: str, first_epoch: int, count: int) -> tuple[Observations, Truth]:
+        """Any stretch of epochs, with the satellites that are tracked in it."""
+        receiver = self.scenario.receiver(name)
+        model = ReceiverModel(self.scenario, receiver)
+        epoch = np.arange(first_epoch, first_epoch + count, dtype=np.int64)
+        time_s = self.scenario.start_s + epoch * float(self.scenario.interval_s)
+        orbits = self._orbits(time_s[0], time_s[-1])
+        position_m, clock_s = model.position_m(time_s), model.clock_s(time_s)
+        look = orbits.look(position_m, time_s - clock_s, self.sats)
+        tracked = look.elevation_rad > _TRACKING_MASK_RAD
+        if self.scenario.interval_s >= _RAY_INTERVAL_S:
+            tecu = self._trace(time_s, position_m, look, tracked)
+        else:
+            tecu = np.where(tracked, self._interpolate(time_s, model, orbits), np.nan)
+
+        seen = np.isfinite(tecu).any(axis=0)
+        sats, tecu = tuple(itertools.compress(self.sats, seen)), tecu[:, seen]
+        sky = Sky(epoch, sats, look.azimuth_rad[:, seen], look.elevation_rad[:, seen])
+        common_m = (look.range_m - SPEED_OF_LIGHT_M_S * (look.clock_s - clock_s[:, None]))[:, seen]
+        common_m += self._orbit_error_m(time_s, sats) + self._troposphere_m(time_s, receiver, sky)
+        tables = _Tables(sats, np.isfinite(tecu))
+        for which in range(1 + receiver.dual_frequency):
+            bands = {system: signals[which][0] for system, signals in SIGNALS.items()}
+            hardware_s = look.group_delay_s(bands)[:, seen]
+            if which == 0:
+                hardware_s = hardware_s + [1e-9 * model.bias_ns(sat[0]) for sat in sats]
+            tables.measure(model, sky, time_s, which, common_m, tecu, hardware_s)
+
+        x_m, y_m, z_m = model.position_m(np.array([self.scenario.start_s]))[0].round(4).tolist()
+        site = Site(name, (x_m, y_m, z_m))
+        direction_rad = np.where(tables.tracked, [sky.azimuth_rad, sky.elevation_rad], np.nan)
+        return (
+            Observations(site, time_s, sats, tables.values, tables.lost_lock),
+            Truth(time_s, sats, position_m, *direction_rad, tecu, tables.slipped),
+        )
+
+    def _ephemerides(self, start_s: float, end_s: float) -> list[Ephemeris]:
+        if self._given is None:
+            return nominal_ephemerides(self.scenario, start_s, end_s)
+        start_s, end_s = start_s - _EPHEMERIS_MARGIN_S, end_s + _EPHEMERIS_MARGIN_S
+        return [ephemeris for ephemeris in self._given if start_s <= ephemeris.toe_s <= end_s]
+
+    def _orbits(self, first_s: float, last_s: float) -> Orbits:
+        days = (first_s - first_s % DAY_S, last_s - last_s % DAY_S + DAY_S)
+        orbits = self._orbits_of_days.get(days)
+        if orbits is None:
+            span_s = (days[0] - _EPHEMERIS_MARGIN_S, days[1] + _EPHEMERIS_MARGIN_S)
+            orbits = Orbits(Navigation(self._ephemerides(*span_s)))
+            self._orbits_of_days = {days: orbits}
+        return orbits
+
+    def _trace(self, time_s: Floats, position_m: Floats, look: Look, wanted: Bools) -> Floats:
+        rows = np.nonzero(wanted)[0]
+        tecu = np.full(wanted.shape, np.nan)
+        tecu[wanted] = self.ionosphere.slant_tecu(
+            time_s[rows], position_m[rows], look.position_m[wanted]
+        )
+        return tecu
+
+    def _interpolate(self, time_s: Floats, model: ReceiverModel, orbits: Orbits) -> Floats:
+        whole, fraction = np.divmod(time_s / _RAY_INTERVAL_S, 1.0)
+        knot_s = np.arange(whole[0] - 1, whole[-1] + 3) * _RAY_INTERVAL_S
+        position_m = model.position_m(knot_s)
+        look = orbits.look(position_m, knot_s, self.sats)
+        traced = self._trace(knot_s, position_m, look, look.elevation_rad > 0)
+        row, x = (whole - whole[0]).astype(np.int64), fraction[:, None]
+        tecu: Floats = (x + 1) * (x - 2) / 2 * (traced[row + 1] * (x - 1) - traced[row + 2] * x)
+        return tecu + x * (x - 1) / 6 * (traced[row + 3] * (x + 1) - traced[row] * (x - 2))
+
+    def _orbit_error_m(self, time_s: Floats, sats: tuple[str, ...]) -> Floats:
+        """How far the broadcast orbit and clock are off, along any line of sight."""
+        streams = chance.keys(self.scenario.seed, "orbit error", sats)
+        size_m = np.array([_ORBIT_AND_CLOCK_ERROR_M[sat[0]] for sat in sats])
+        return self.scenario.errors.orbits * size_m * chance.wander(streams, time_s[:, None], 7200)
+
+    def _troposphere_m(self, time_s: Floats, receiver: Receiver, sky: Sky) -> Floats:
+        humidity = 1 + 0.2 * chance.wander(chance.keys(self.scenario.seed, "wet"), time_s, 6 * 3600)
+        zenith_m = 2.31 * math.exp(-receiver.height_m / 8400)
+        zenith_m = zenith_m + 0.15 * math.exp(-receiver.height_m / 2000) * humidity[:, None]
+        mapping = 1.001 / np.sqrt(0.002001 + np.sin(sky.elevation_rad) ** 2)  # Black and Eisner
+        delay_m: Floats = self.scenario.errors.troposphere * zenith_m * mapping
+        return delay_m
+
+
+class _Tables:
+    """The measurements of a block, rounded as RINEX prints them."""
+
+    def __init__(self, sats: tuple[str, ...], tracked: Bools) -> None:
+        self._sats = sats
+        self.tracked = tracked
+        self.values: dict[str, Floats] = {}
+        self.lost_lock: dict[str, Bools] = {}
+        self.slipped = np.zeros_like(tracked)
+
+    def measure(
+        self,
+        model: ReceiverModel,
+        sky: Sky,
+        time_s: Floats,
+        which: int,
+        common_m: Floats,
+        tecu: Floats,
+        hardware_s: Floats,
+    ) -> None:
+        wavelength_m = wavelengths_m(self._sats, which)
+        delay_m = tecu * DELAY_M_HZ2_PER_TECU * (wavelength_m / SPEED_OF_LIGHT_M_S) ** 2
+        code_error_m, phase_error_m = model.tracking_errors_m(sky, time_s, which)
+        cycles, slipped, flagged = model.ambiguities(sky, which)
+        self.slipped |= slipped & self.tracked
+        measured = {
+            "C": common_m + delay_m + SPEED_OF_LIGHT_M_S * hardware_s + code_error_m,
+            "L": (common_m - delay_m + phase_error_m) / wavelength_m + cycles,
+            "S": np.round(35 + 14 * np.sin(sky.elevation_rad) - 2 * which),
+        }
+        signals = [SIGNALS[sat[0]][which] for sat in self._sats]
+        for signal in sorted(set(signals)):
+            filled = self.tracked & (np.array(signals) == signal)
+            for kind, table in measured.items():
+                self.values[kind + signal] = np.where(filled, table.round(3), np.nan)
+            self.lost_lock["L" + signal] = filled & flagged
+
+
+def _usable(constellation: Navigation, scenario: Scenario) -> list[Ephemeris]:
+    start_s, end_s = scenario.start_s - 7200, scenario.end_s + 7200
+    usable = [found for found in constellation.ephemerides if found.sat[0] in scenario.systems]
+    if not any(start_s <= ephemeris.toe_s <= end_s for ephemeris in usable):
+        raise InputError(
+            f"the navigation data has no ephemerides of systems {scenario.systems}"
+            f" for a run from {format_time(scenario.start_s)}"
+        )
+    return usable
