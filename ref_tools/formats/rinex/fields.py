@@ -71,7 +71,7 @@ def read_field(lines: Lines, rows: Ints, offset: int) -> tuple[Floats, Bools, In
 
 
 def _integer(digits: NDArray[np.uint8]) -> NDArray[np.int32]:
-    total = digits[0].astype(np.int32)
+    total: NDArray[np.int32] = digits[0].astype(np.int32)
     for row in digits[1:]:
         total *= 10
         total += row
