@@ -47,7 +47,7 @@ SCORED = (
         "Netherlands",
         "netherlands-pair/delf0010.21d",
         "netherlands-pair/zegv0010.21d",
-        ("netherlands-pair/cbw10010.21n.gz",),
+        ("netherlands-pair/CBW100NLD_R_20210010000_01D_MN.rnx",),
     ),
     _alone("DGAR", "equatorial/dgar0100.24o.gz", _EQUATORIAL_NAVIGATION),
     _alone("BELE", "equatorial/BELE00BRA_R_20240100000_01D_30S_MO.crx.gz", _EQUATORIAL_NAVIGATION),
