@@ -107,6 +107,8 @@ def _ephemeris(
         mean_anomaly_rad=_wrapped(anomaly_rad + motion_rad_s * toe_s),
         mean_motion_offset_rad_s=0.0,
         group_delay_s=group_delay_s,
+        group_delay_e5b_s=group_delay_s if system == "E" else 0.0,
+        clock_is_e5b=system == "E",  # I/NAV, which is what an E1 receiver decodes
         issue=number % 156,
         transmitted_s=toe_s - EPHEMERIS_INTERVAL_S,
     )

@@ -26,14 +26,15 @@ _MARCH_EQUINOX_S = 74.5 * DAY_S  # the first in GPS time
 _DIPOLE = (0.0491, -0.1576, 0.9863)  # towards the geomagnetic pole, 80.5 N 72.7 W
 _RAYS_AT_ONCE = 512  # keeps the fields in the processor's cache
 
-# Wavelength (km), period (min) and relative amplitude of the density on a quiet day.
+# Wavelength (km), period (min) and relative amplitude of the density on a quiet day. Sized so
+# that slant TEC bends over 2 to 15 minutes as it did at Diego Garcia on 2024-01-10.
 _WAVES = np.array(
     [
-        (140, 14, 0.006),
-        (200, 19, 0.009),
-        (280, 26, 0.012),
-        (400, 35, 0.014),
-        (650, 48, 0.014),
+        (140, 14, 0.003),
+        (200, 19, 0.0045),
+        (280, 26, 0.006),
+        (400, 35, 0.009),
+        (650, 48, 0.012),
         (1100, 70, 0.016),
         (1800, 110, 0.020),
         (3000, 190, 0.030),
@@ -83,8 +84,9 @@ def _pulse(elapsed_s: Floats, peak_s: float) -> Floats:
 
 
 class Ionosphere:
-    def __init__(self, weather: Weather, seed: int = 1, nodes: int = 48) -> None:
+    def __init__(self, weather: Weather, seed: int = 1, nodes: int | None = None) -> None:
         self.weather = weather
+        nodes = nodes or (128 if weather.bubbles else 48)  # a bubble's walls are thin
         # Midpoint rule from 90 to 20,000 km, densest around the peak.
         low, high = np.arcsinh((np.array([90, 20_000]) - 350) / 130)
         stretch = low + (np.arange(nodes) + 0.5) * (high - low) / nodes
@@ -162,11 +164,12 @@ class Ionosphere:
         season_rad = 2 * np.pi * (time_s - _MARCH_EQUINOX_S) / _YEAR_S
         seasonal = 1 + 0.16 * np.cos(2 * season_rad) - 0.1 * np.sin(season_rad)
         disturbed = 1 + 0.08 * level + 0.35 * storm - 0.3 * recovery
-        daily = 0.10 + 0.75 * place.around(14, 2.2) + 0.25 * place.around(10, 6.0)
-        daily += (0.002 * flux) * place.around(20, 3.0)
+        night = 0.10 * np.exp(place.latitude_rad * _column(1.3 * np.sin(season_rad)))
+        daily = night + 0.75 * place.around(14, 2.2) + 0.25 * place.around(10, 6.0)
+        daily += (0.002 * flux) * place.around(20.5, 3.0)
         from_sun_rad = place.latitude_rad - _column(0.2 * np.sin(season_rad))
-        peak = _column((flux - 25) / 68 * seasonal * disturbed) * daily
-        peak *= 0.35 + 0.65 * _bell(0.5 * (place.magnetic_rad + from_sun_rad), 0.55)
+        peak = _column((flux - 25) / 65 * seasonal * disturbed) * daily
+        peak *= 0.35 + 0.65 * _bell(0.5 * (place.magnetic_rad + from_sun_rad), 0.65)
 
         # The fountain lifts plasma at the magnetic equator by day and again after sunset. It
         # slides down the field lines, so the crests lean towards the equator with height.
@@ -216,9 +219,11 @@ class Ionosphere:
         cell = whole.astype(np.int64) % _BUBBLE_CELLS
         depth, half_width_km, top_km = (
             chance.uniform(self._bubble_streams, n, *span).astype(np.float32)[cell]
-            for n, span in enumerate([(-0.4, 0.9), (30, 100), (500, 1100)])
+            for n, span in enumerate([(-0.2, 0.95), (30, 110), (500, 1100)])
         )
         night = _step(place.nearness(22.75) - 0.7, 0.1)  # from about 19:30 until 02:00
-        inside = _step(half_width_km - np.abs(cells - whole - 0.5) * cell_km, 30)
+        across_km = (cells - whole - 0.5) * cell_km
+        fingers = 0.8 + 0.2 * np.cos(across_km * (2 * np.pi / 70))
+        inside = fingers * _step(half_width_km - np.abs(across_km), 15)
         missing: Field = np.maximum(depth, 0) * night * inside
         return missing * _step(250 + night * top_km - apex_km, 120)

@@ -35,7 +35,7 @@ def broadcast_klobuchar(ionosphere: Ionosphere, system: str, day_s: float) -> Kl
     north_rad, zenith_rad = np.zeros_like(time_s), np.full_like(time_s, np.pi / 2)
 
     def coefficients(steps: Floats, period_s: float) -> KlobucharCoefficients:
-        alpha = tuple((steps * _ALPHA_STEPS).tolist())
+        alpha = tuple((steps * _ALPHA_STEPS + 0.0).tolist())
         return KlobucharCoefficients(system, alpha, (period_s, 0.0, 0.0, 0.0))
 
     def delay_m(steps: Floats, period_s: float) -> Floats:

@@ -15,10 +15,12 @@ from sim.scenario import Receiver, Scenario
 SIGNALS = {"G": ("1C", "2W"), "E": ("1C", "5Q"), "I": ("5A", "9A"), "J": ("1C", "2L")}
 
 _CIRCLE_RADIUS_M = 1000.0
-_CODE_NOISE_M = 0.15  # these four are standard deviations at the zenith
+# Standard deviations at the zenith, sized after IGS stations and an Accord NavIC receiver.
+_CODE_NOISE_M = {"G": 0.13, "E": 0.11, "I": 0.27, "J": 0.13}
 _CODE_MULTIPATH_M = 0.12
-_PHASE_NOISE_M = 0.001
-_PHASE_MULTIPATH_M = 0.0015
+_PHASE_NOISE_M = 0.0007
+_PHASE_MULTIPATH_M = 0.001
+_CODE_MEMORY_S = 20.0  # receivers filter the code, so most of its noise outlasts an epoch
 _REFLECTORS = 4
 
 
@@ -65,12 +67,16 @@ class ReceiverModel:
         """Of code and carrier, for each satellite's first (0) or second (1) signal."""
         low = 0.5 + 0.5 / np.sin(np.maximum(sky.elevation_rad, 0.1))
         epoch = sky.epoch[:, None]
-        code = chance.normal(self._streams(f"code {which}", sky.sats), epoch)
+        streams = self._streams(f"code {which}", sky.sats)
+        code_m = np.array([_CODE_NOISE_M[sat[0]] for sat in sky.sats]) * (
+            0.6 * chance.normal(streams, epoch)
+            + 0.8 * chance.wander(~streams, time_s[:, None], _CODE_MEMORY_S)
+        )
         phase = chance.normal(self._streams(f"phase {which}", sky.sats), epoch)
         in_phase, quadrature = self._multipath(sky, time_s, which)
         noise, multipath = self._errors.noise, self._errors.multipath
         return (
-            low * (noise * _CODE_NOISE_M * code + multipath * _CODE_MULTIPATH_M * in_phase),
+            low * (noise * code_m + multipath * _CODE_MULTIPATH_M * in_phase),
             low * (noise * _PHASE_NOISE_M * phase + multipath * _PHASE_MULTIPATH_M * quadrature),
         )
 
