@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import functools
 import itertools
 import math
 import re
@@ -13,6 +14,7 @@ from typing import TextIO
 
 from ref_tools.errors import InputError
 from ref_tools.files import StrPath, atomic_path, decode_text
+from ref_tools.formats.notes import Notes
 
 MAX_LINE_CHARACTERS = 65_536
 _HEADER_SEARCH_LINES = 50
@@ -23,6 +25,7 @@ _GROUPED_WITH_DOTS = re.compile(r"[+-]?[1-9]\d{0,2}((\.\d{3})+,\d*|(\.\d{3}){2,}
 _GROUP_SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3}\b)")
 
 
+@functools.lru_cache(maxsize=1024)
 def column_key(name: str) -> str:
     """Column names match whatever their case, and with spaces for underscores."""
     return "_".join(name.lower().split())
@@ -47,9 +50,7 @@ class Row:
 
     def text(self, column: str) -> str:
         """Empty if the column or the cell is absent."""
-        index = self.header.index.get(column)
-        if index is None:
-            index = self.header.index.get(column_key(column), len(self.cells))
+        index = self.header.index.get(column_key(column), len(self.cells))
         return self.cells[index].strip() if index < len(self.cells) else ""
 
     def number(self, column: str, default: float | None = None) -> float:
@@ -111,6 +112,19 @@ def parse_table(lines: Iterable[str], path: StrPath, required: Collection[str]) 
             yield row
     except csv.Error as error:
         raise InputError(f"not valid CSV: {error}", path, header_line + reader.line_num) from None
+
+
+def whole_rows(rows: Iterable[Row], notes: Notes) -> Iterator[Row]:
+    """For logs: a last row with too few cells was cut off, perhaps in mid-number."""
+    before = last = None
+    for row in rows:
+        if last:
+            yield last
+        before, last = last, row
+    if last and len(last.cells) < (len(before.cells) if before else 0):
+        notes.cut_short()
+    elif last:
+        yield last
 
 
 def _find_header(

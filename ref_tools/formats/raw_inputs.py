@@ -1,0 +1,138 @@
+"""Observations and navigation data that are not RINEX: receiver logs, Android logs and CSV."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Literal
+
+from ref_tools.errors import InputError
+from ref_tools.files import StrPath, decode_text
+from ref_tools.formats.android import android_epochs, is_android_log
+from ref_tools.formats.csv_columns import ColumnMap, read_column_map
+from ref_tools.formats.csv_observations import csv_epochs, is_observation_table
+from ref_tools.formats.epochs import to_blocks
+from ref_tools.formats.input_options import InputOptions
+from ref_tools.formats.notes import Notes
+from ref_tools.formats.stream import StreamCounts, StreamDecoder
+from ref_tools.formats.stream_frames import FrameSplitter
+from ref_tools.formats.stream_timeline import UNDATED
+from ref_tools.formats.tables import text_lines
+from ref_tools.gnss.constants import SYSTEM_NAMES
+from ref_tools.gnss.navigation import Navigation
+from ref_tools.gnss.observations import Observations, Site
+
+RawKind = Literal["stream", "android", "csv"]
+
+HEAD_BYTES = 1 << 18  # a format must show itself within these
+_PIECE_BYTES = 1 << 19  # some minutes of a 1 Hz stream
+_TEXT_HEAD_BYTES = 1 << 14
+
+
+def raw_kind(head: bytes) -> RawKind | None:
+    text = decode_text(head[:_TEXT_HEAD_BYTES])
+    if is_android_log(text):
+        return "android"
+    if is_observation_table(text):
+        return "csv"
+    splitter = FrameSplitter()
+    found = any(map(splitter.feed, _pieces([head[:HEAD_BYTES]], 4096)))
+    return "stream" if found or splitter.feed(b"", final=True) else None
+
+
+def read_raw(
+    chunks: Iterable[bytes],
+    path: StrPath,
+    navigation: Navigation,
+    systems: str,
+    options: InputOptions,
+    kinds: str = "CL",
+    after_s: float = -math.inf,
+) -> Iterator[Observations]:
+    """`chunks` are unpacked. `after_s` is the last epoch of the run's previous file."""
+    kind, chunks = _recognise(chunks)
+    notes = Notes(path)
+    if kind == "stream":
+        decoder = StreamDecoder(navigation, systems, options, kinds)
+        decoder.timeline.start_s = after_s
+        yield from stream_blocks(decoder, chunks, notes)
+        if not decoder.counts.epochs:
+            raise InputError(_why_no_epochs(decoder.counts, systems), path)
+    elif kind or options.columns:
+        lines, site = text_lines(chunks, path), Site()
+        if kind == "android":
+            epochs = android_epochs(lines, systems, notes)
+        else:
+            layout = read_column_map(options.columns) if options.columns else ColumnMap()
+            epochs = csv_epochs(lines, layout, systems, options.week, navigation, notes)
+            site = layout.site
+        first = next(epochs, None)
+        if first is None:
+            raise InputError("; ".join([_none_of(systems), *notes.causes()]), path)
+        yield from to_blocks(site, itertools.chain([first], epochs), kinds)
+    else:
+        known = "RINEX, RTCM 3, UBX, an Android GnssLogger file or CSV with a sat column"
+        raise InputError(f"is not {known} (other CSV needs --columns)", path)
+    notes.report()
+
+
+def read_raw_navigation(chunks: Iterable[bytes], path: StrPath) -> Navigation:
+    """A receiver log in the place of a navigation file: all of it is known from the outset."""
+    kind, chunks = _recognise(chunks)
+    if kind != "stream":
+        raise InputError("is not a RINEX navigation file, nor an RTCM 3 or UBX log", path)
+    navigation = Navigation()
+    decoder = StreamDecoder(navigation, systems="")
+    for _ in stream_blocks(decoder, chunks, Notes(path)):
+        pass
+    decoder.timeline.finish_navigation()
+    navigation.ephemerides = [
+        replace(found, received_s=-math.inf) for found in navigation.ephemerides
+    ]
+    return navigation
+
+
+def stream_blocks(
+    decoder: StreamDecoder, chunks: Iterable[bytes], notes: Notes
+) -> Iterator[Observations]:
+    """All of a log. What was dropped goes into `notes`."""
+    try:
+        for piece in _pieces(chunks, _PIECE_BYTES):
+            yield from decoder.feed(piece)
+        yield from decoder.flush()
+    except InputError as error:
+        raise InputError(error.cause, error.path or notes.path) from None
+    for cause, count in decoder.counts.problems.items():
+        notes.add(cause, count=count)
+    if decoder.counts.skipped_bytes:
+        notes.add("bytes skipped that are in no intact frame", count=decoder.counts.skipped_bytes)
+
+
+def _pieces(chunks: Iterable[bytes], size: int) -> Iterator[bytes]:
+    return (chunk[start : start + size] for chunk in chunks for start in range(0, len(chunk), size))
+
+
+def _recognise(chunks: Iterable[bytes]) -> tuple[RawKind | None, Iterator[bytes]]:
+    chunks = iter(chunks)
+    head = b""
+    while len(head) < HEAD_BYTES and (chunk := next(chunks, None)) is not None:
+        head += chunk
+    return raw_kind(head), itertools.chain([head], chunks)
+
+
+def _none_of(systems: str) -> str:
+    return f"holds no observations of {', '.join(SYSTEM_NAMES[letter] for letter in systems)}"
+
+
+def _why_no_epochs(counts: StreamCounts, systems: str) -> str:
+    if counts.problems[UNDATED]:
+        return (
+            "RTCM observations carry no week, and no ephemerides of their time of week were "
+            "found: give --nav of that day, or --week"
+        )
+    if all(name.startswith("NMEA") for name in counts.messages):
+        return "holds only NMEA, which has no pseudoranges: log RTCM 3 MSM or UBX RXM-RAWX"
+    commonest = ", ".join(name for name, _ in counts.messages.most_common(6))
+    causes = [f"{cause}: {count}" for cause, count in counts.problems.items()]
+    found = f"{_none_of(systems)} as RTCM MSM4 to MSM7 or UBX RXM-RAWX (found {commonest})"
+    return "; ".join([found, *causes])

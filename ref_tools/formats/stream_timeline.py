@@ -1,0 +1,174 @@
+"""Puts what a stream delivers in time order: dates its epochs, and stamps its navigation data."""
+
+import itertools
+import math
+from collections import Counter, deque
+from dataclasses import replace
+from typing import Any
+
+from ref_tools.formats.broadcast import BroadcastEphemeris, nearest_time_s
+from ref_tools.formats.epochs import OUT_OF_ORDER, Epoch, to_blocks
+from ref_tools.formats.stream_weeks import WeekFinder
+from ref_tools.formats.subframes import Broadcast
+from ref_tools.gnss.gpstime import WEEK_S
+from ref_tools.gnss.navigation import Ephemeris, KlobucharCoefficients, Navigation
+from ref_tools.gnss.observations import Observations, Site
+
+UNDATED = "epochs skipped because nothing told their week"
+POSITION_WAIT_S = 35  # stations repeat their position every 30 s or sooner
+WEEK_WAIT_S = 120  # then doubtful hints count
+MAX_WAITING = 3600  # epochs and navigation messages
+_JUMP_S = 600  # after a longer step the week is in doubt again
+_JUST_AFTER_S = 1e-3
+
+
+class Timeline:
+    """Holds epochs back while their week, or at first the station's position, is unknown."""
+
+    def __init__(self, navigation: Navigation, week: int | None, problems: Counter[str]) -> None:
+        self.weeks = WeekFinder(navigation, week)
+        self.last_s = -math.inf  # the newest epoch let through
+        self.start_s = -math.inf  # the stamp of what comes before the first epoch
+        self._navigation = navigation
+        self._problems = problems
+        self._site = Site()
+        self._now_s = -math.inf  # the stream's clock; behind last_s while epochs repeat
+        self._waiting: deque[Epoch | Broadcast] = deque()
+        self._waiting_tow_s: deque[float] = deque()
+        self._ready: list[tuple[Site, Epoch]] = []
+        self._newest: dict[tuple[str, bool], Ephemeris] = {}
+
+    def add_site(self, site: Site) -> None:
+        self._site = site
+        self._release_if_dated()
+
+    def add_dated(self, epoch: Epoch) -> None:
+        self._release(epoch.time_s)
+        self._pass(epoch)
+
+    def add_undated(self, epoch: Epoch) -> None:
+        """`epoch.time_s` is a time of week."""
+        tow_s = epoch.time_s
+        if self._waiting_tow_s and _step_s(self._waiting_tow_s[-1], tow_s) < -_JUMP_S:
+            self._give_up_on_epochs()
+        if not self._waiting_tow_s and self._follows(tow_s):
+            self._pass(epoch._replace(time_s=nearest_time_s(tow_s, self._now_s)))
+            return
+        self._wait(epoch)
+        self._waiting_tow_s.append(tow_s)
+        self._release_if_dated()
+
+    def add_broadcast(self, found: Broadcast) -> None:
+        if isinstance(found, BroadcastEphemeris):
+            self.weeks.note_ephemeris(found)
+        if self._waiting or self._now_s == -math.inf:
+            self._wait(found)
+        else:
+            self._store(found)
+
+    def finish(self) -> None:
+        self._release_if_dated(final=True)
+        self._give_up_on_epochs()
+
+    def finish_navigation(self) -> None:
+        """Date by their own weeks the ephemerides of a stream that had no epoch."""
+        for found in self._waiting:
+            if isinstance(found, BroadcastEphemeris):
+                week = found.week if found.week_is_full else self.weeks.full_week(found.week)
+                self._now_s = week * WEEK_S + found.values["toe_s"]
+            if not isinstance(found, Epoch):
+                self._store(found)
+        self._waiting.clear()
+
+    def take(self, kinds: str) -> list[Observations]:
+        ready, self._ready = self._ready, []
+        return [
+            block
+            for site, run in itertools.groupby(ready, key=lambda pair: pair[0])
+            for block in to_blocks(site, (epoch for _, epoch in run), kinds)
+        ]
+
+    def _follows(self, tow_s: float) -> bool:
+        return self._now_s > -math.inf and abs(_step_s(self._now_s, tow_s)) <= _JUMP_S
+
+    def _wait(self, item: Epoch | Broadcast) -> None:
+        if len(self._waiting) >= MAX_WAITING and isinstance(self._waiting.popleft(), Epoch):
+            self._waiting_tow_s.popleft()
+            self._problems[UNDATED] += 1
+        self._waiting.append(item)
+
+    def _give_up_on_epochs(self) -> None:
+        if self._waiting_tow_s:
+            self._problems[UNDATED] += len(self._waiting_tow_s)
+            self._waiting_tow_s.clear()
+            self._waiting = deque(item for item in self._waiting if not isinstance(item, Epoch))
+        if self._now_s > -math.inf:
+            self._release(self._now_s)
+
+    def _release_if_dated(self, *, final: bool = False) -> None:
+        if not self._waiting_tow_s:
+            return
+        first_tow_s, tow_s = self._waiting_tow_s[0], self._waiting_tow_s[-1]
+        waited_s = math.inf if final else _step_s(first_tow_s, tow_s)
+        if self.last_s == -math.inf:
+            if not self._site.position_m and waited_s < POSITION_WAIT_S:
+                return
+        elif waited_s <= 0:  # one wild time tag must not shut out the epochs that follow it
+            return
+        time_s = self.weeks.find(first_tow_s, tow_s, self.last_s, now=waited_s >= WEEK_WAIT_S)
+        if time_s is not None:
+            self._release(time_s)
+
+    def _release(self, near_s: float) -> None:
+        waiting, self._waiting = self._waiting, deque()
+        self._waiting_tow_s.clear()
+        self._now_s = near_s
+        for item in waiting:
+            if isinstance(item, Epoch):
+                self._pass(item._replace(time_s=nearest_time_s(item.time_s, self._now_s)))
+            else:
+                self._store(item)
+
+    def _pass(self, epoch: Epoch) -> None:
+        self._now_s = epoch.time_s
+        if epoch.time_s <= self.last_s:
+            self._problems[OUT_OF_ORDER] += 1
+            return
+        self.last_s = epoch.time_s
+        if epoch.measurements:
+            self._ready.append((self._site, epoch))
+
+    def _store(self, found: Broadcast) -> None:
+        received_s = max(self.last_s, self.start_s) + _JUST_AFTER_S
+        if isinstance(found, BroadcastEphemeris):
+            self._now_s += WEEK_S * self.weeks.weeks_behind(found, self._now_s)
+            self._store_ephemeris(found.dated(self._now_s, received_s))
+            return
+        known: list[Any] = self._navigation.nequick
+        current: Any = self._navigation.nequick_at(received_s)
+        if isinstance(found, KlobucharCoefficients):
+            known = self._navigation.klobuchar
+            current = self._navigation.klobuchar_at(found.system, received_s)
+        if current is None or replace(current, received_s=found.received_s) != found:
+            known.append(replace(found, received_s=received_s))
+
+    def _store_ephemeris(self, ephemeris: Ephemeris) -> None:
+        key = (ephemeris.sat, ephemeris.clock_is_e5b)
+        previous, self._newest[key] = self._newest.get(key), ephemeris
+        if previous and _is_repeat(ephemeris, previous):
+            return
+        if not any(_is_repeat(ephemeris, known) for known in self._navigation.ephemerides):
+            self._navigation.ephemerides.append(ephemeris)
+
+
+def _step_s(from_s: float, to_tow_s: float) -> float:
+    return nearest_time_s(to_tow_s, from_s) - from_s
+
+
+def _is_repeat(new: Ephemeris, old: Ephemeris) -> bool:
+    return (
+        new.toe_s == old.toe_s
+        and new.sat == old.sat
+        and (new.issue, new.health, new.clock_is_e5b) == (old.issue, old.health, old.clock_is_e5b)
+        and max(old.received_s, old.transmitted_s) <= new.received_s
+    )
