@@ -17,7 +17,7 @@ _PASTED_KEY = re.compile(rf"[0-9a-fA-F]{{{2 * _MIN_KEY_BYTES},}}")
 
 def read_key(path: StrPath | None = None, variable: str = KEY_VARIABLE) -> bytes:
     """The key written as hex text in the file at `path`, or else in an environment variable."""
-    if path is not None and _PASTED_KEY.fullmatch(str(path)) and not Path(path).exists():
+    if path is not None and _PASTED_KEY.fullmatch(Path(path).name) and not Path(path).exists():
         raise InputError("give the path of a file that holds the key, not the key itself")
     text, place = _secret_text(path, variable)
     try:

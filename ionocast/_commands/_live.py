@@ -1,0 +1,43 @@
+"""What `rover` does when its receiver or a link is live."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ref_tools.formats.input_options import InputOptions
+from ref_tools.live.address import LINK_SCHEMES, RECEIVER_SCHEMES, is_live, parse_address
+
+if TYPE_CHECKING:
+    from sim.desktop_rover import RoverSettings
+
+
+def wanted(receiver: str, links: Sequence[str]) -> bool:
+    return any(map(is_live, [receiver, *links]))
+
+
+def follow(
+    receiver: str,
+    links: Sequence[str],
+    *,
+    nav_paths: Sequence[Path],
+    output: Path,
+    fixes: Path | None,
+    systems: str,
+    settings: "RoverSettings",
+    options: InputOptions,
+) -> None:
+    from ref_tools.live.lifecycle import stop_on_signal
+    from sim import live_rover
+
+    job = live_rover.LiveRoverJob(
+        parse_address(receiver, RECEIVER_SCHEMES),
+        [parse_address(link, LINK_SCHEMES) for link in links],
+        output,
+        fixes,
+        nav_paths,
+        systems,
+        settings,
+        options,
+    )
+    with stop_on_signal() as stop:
+        live_rover.follow(job, stop)
