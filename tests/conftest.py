@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("IONOCAST_KEY", None)
 
 import pytest
 from hypothesis import settings

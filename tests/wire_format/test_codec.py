@@ -1,0 +1,125 @@
+import json
+from dataclasses import asdict, replace
+from importlib.resources import files
+
+import cbor2
+import pycddl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rover_fw.core import Rover
+from tests.support.packets import KEY, any_packet, surat_packet
+from wire_format.codec import PacketError, decode, encode
+from wire_format.device import decoder
+from wire_format.device.authentication import tag_is_right
+from wire_format.device.framing import frame
+from wire_format.packet import Refinement
+
+VECTORS = json.loads((files("wire_format") / "vectors.json").read_text())
+SCHEMA = pycddl.Schema((files("wire_format") / "packet.cddl").read_text())
+
+
+def vectors(kind):
+    return pytest.mark.parametrize("vector", VECTORS[kind], ids=lambda vector: vector["name"])
+
+
+def key_of(vector):
+    return vector["key"] and bytes.fromhex(vector["key"])
+
+
+@vectors("valid")
+def test_valid_vectors(vector):
+    payload = bytes.fromhex(vector["payload"])
+    packet = decode(payload, key_of(vector))
+    assert json.loads(json.dumps(asdict(packet), default=bytes.hex)) == vector["packet"]
+    assert encode(packet, key_of(vector)) == payload
+    assert frame(payload).hex() == vector["frame"]
+    rover, place = Rover(key_of(vector)), vector["rover"]
+    rover.set_time(place["week"], place["tow_s"])
+    rover.set_position(place["latitude_deg"], place["longitude_deg"])
+    assert rover.accept(payload) == "accepted"
+    for ray in vector["rays"]:
+        answer = rover.correct(ray["sat"], ray["azimuth_deg"], ray["elevation_deg"])
+        assert answer == pytest.approx((ray["delay_m"], ray["sigma_m"], ray["source"]), abs=1e-4)
+
+
+@vectors("invalid")
+def test_invalid_vectors(vector):
+    payload = bytes.fromhex(vector["payload"])
+    assert Rover(key_of(vector)).accept(payload) == vector["reason"]
+    with pytest.raises(PacketError):
+        decode(payload, key_of(vector))
+
+
+@given(any_packet)
+def test_encoding_follows_the_schema_and_rounds_only_once(packet):
+    payload = encode(packet)
+    SCHEMA.validate_cbor(payload)
+    assert len(encode(packet.core_only())) <= 51
+    sent = decode(payload)
+    assert decode(encode(sent)) == sent
+    step_tecu = max(*map(abs, packet.coefficients_tecu), 0.01) / 16383
+    assert sent.coefficients_tecu == pytest.approx(packet.coefficients_tecu, abs=step_tecu / 2)
+    for before, after in zip(packet.refinements, sent.refinements, strict=True):
+        assert after.sat == before.sat
+        assert after.residual_tecu == pytest.approx(before.residual_tecu, abs=1 / 16)
+        assert after.rate_tecu_s == pytest.approx(before.rate_tecu_s, abs=1 / 4096)
+        assert 0.81 < after.sigma_tecu / max(before.sigma_tecu, 0.1) < 1.23
+        assert 0.81 < after.drift_tecu / max(before.drift_tecu, 0.1) < 1.23
+
+
+def test_the_schema_refuses_a_field_out_of_range():
+    fields = cbor2.loads(encode(surat_packet().core_only()))
+    fields[4] = 9001
+    with pytest.raises(pycddl.ValidationError):
+        SCHEMA.validate_cbor(cbor2.dumps(fields))
+
+
+@settings(max_examples=400)
+@given(
+    any_packet.map(lambda packet: replace(packet, refinements=packet.refinements[:2])),
+    st.lists(st.tuples(st.integers(0, 90), st.integers(0, 2), st.binary(max_size=2)), max_size=2),
+)
+def test_both_decoders_accept_the_same_bytes(packet, edits):
+    payload = encode(packet)
+    for at, removed, inserted in edits:
+        payload = payload[:at] + inserted + payload[at + removed :]
+    try:
+        decode(payload)
+    except PacketError:
+        with pytest.raises(ValueError, match=r"malformed|version"):
+            decoder.decode(payload)
+    else:
+        item = cbor2.loads(payload)
+        assert decoder.decode(payload) == (item[:23], item[23] if item[23:] else {})
+
+
+@given(st.binary(min_size=16, max_size=100))
+def test_the_board_checks_the_standard_hmac(key):
+    payload = encode(surat_packet(), key)
+    assert tag_is_right(key, payload)
+    assert not tag_is_right(key + b"x", payload)
+
+
+@pytest.mark.parametrize("payload", [b"", b"\x81" * 500, b"\x9b" + b"\xff" * 8, b"\x80", b"\x97"])
+def test_nesting_and_huge_lengths_are_refused(payload):
+    with pytest.raises(PacketError):
+        decode(payload)
+    assert Rover().accept(payload) == "malformed"
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"station": 70_000}, "station"),
+        ({"coefficients_tecu": (float("nan"),) * 6}, "NaN"),
+        ({"coefficients_tecu": (float("inf"),) * 6}, "encoded"),
+        ({"shell_thickness_m": 800e3}, "shell"),
+        ({"refinements": (Refinement("G05", 300, 0, 1, 1),)}, "residual"),
+        ({"refinements": (Refinement("G99", 0, 0, 1, 1),)}, "G99"),
+    ],
+)
+def test_what_does_not_fit_is_refused_and_not_clipped(changes, cause):
+    with pytest.raises(PacketError, match=cause):
+        encode(replace(surat_packet(), **changes), KEY)

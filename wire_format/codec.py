@@ -1,0 +1,214 @@
+"""Packets to bytes and back on the desktop, through cbor2."""
+
+import hmac
+import io
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import cbor2
+
+from wire_format.device import decoder, layout
+from wire_format.packet import BASES, KlobucharSet, Packet, Refinement
+
+MIN_KEY_BYTES = 16
+_FIELD_NAMES = (
+    *("version", "station", "time", "validity", "latitude", "longitude", "basis"),
+    *("shell height", "shell thickness", "exponent", *["coefficient"] * 6),
+    *("sigma", "drift", "gradient", *["fitted area"] * 4),
+)
+_KNOWN_KEYS = (layout.REFINEMENT_KEY, layout.KLOBUCHAR_KEY, layout.TAG_KEY)
+
+
+class PacketError(ValueError):
+    """Bytes that are not a packet, or a packet that the wire format cannot hold."""
+
+    def __init__(self, cause: str, cut_short: bool = False) -> None:
+        super().__init__(cause)
+        self.cut_short = cut_short
+
+
+def _nearest_class(tecu: float, highest: int) -> int:
+    lowest_tecu = layout.class_tecu(0)
+    steps = math.log(max(tecu, lowest_tecu) / lowest_tecu, layout.class_tecu(1) / lowest_tecu)
+    return min(round(steps), highest)
+
+
+def _twos_complement(value: float, step: float, bits: int, name: str) -> int:
+    count = round(value / step)
+    if not -(1 << (bits - 1)) <= count < 1 << (bits - 1):
+        raise PacketError(f"{name} {value:g} is beyond ±{step * (1 << (bits - 1)):g}")
+    return count & ((1 << bits) - 1)
+
+
+def _system_code(letter: str) -> int:
+    if letter not in set(layout.SYSTEM_LETTERS):
+        raise PacketError(f"system {letter!r} is not one of {layout.SYSTEM_LETTERS}")
+    return layout.SYSTEM_LETTERS.index(letter)
+
+
+def _pack_refinement(refinement: Refinement) -> bytes:
+    sat = refinement.sat
+    if not (sat[1:].isdecimal() and int(sat[1:]) < 64):
+        raise PacketError(f"satellite {sat!r} must be a letter and a number below 64")
+    bits = _system_code(sat[0]) << 6 | int(sat[1:])
+    bits = bits << 4 | _nearest_class(refinement.sigma_tecu, 15)
+    bits = bits << 4 | _nearest_class(refinement.drift_tecu, 15)
+    residual = _twos_complement(refinement.residual_tecu, layout.RESIDUAL_STEP_TECU, 12, "residual")
+    rate = _twos_complement(refinement.rate_tecu_s, layout.RATE_STEP_TECU_S, 11, "rate")
+    return (bits << 23 | residual << 11 | rate).to_bytes(5, "big")
+
+
+def _pack_klobuchar(model: KlobucharSet) -> bytes:
+    values = zip((*model.alpha, *model.beta), layout.KLOBUCHAR_EXPONENTS, strict=True)
+    counts = [_twos_complement(value, 2.0**power, 8, "Klobuchar term") for value, power in values]
+    return bytes([_system_code(model.system), *counts])
+
+
+def _core_fields(packet: Packet) -> list[int]:
+    largest_tecu = max(map(abs, packet.coefficients_tecu))
+    exponent = -24
+    while largest_tecu >= 32767.5 * 2.0**exponent and exponent < 24:
+        exponent += 1
+    qualities_tecu = (packet.sigma_tecu, packet.drift_tecu, packet.gradient_tecu)
+    return [
+        layout.VERSION,
+        packet.station,
+        packet.time_s,
+        packet.validity_s,
+        round(packet.latitude_deg / layout.ORIGIN_STEP_DEG),
+        round(packet.longitude_deg / layout.ORIGIN_STEP_DEG),
+        BASES.index(packet.basis),
+        round(packet.shell_height_m / layout.SHELL_STEP_M),
+        round(packet.shell_thickness_m / layout.SHELL_STEP_M),
+        exponent,
+        *(round(tecu / 2.0**exponent) for tecu in packet.coefficients_tecu),
+        *(_nearest_class(tecu, 23) for tecu in qualities_tecu),
+        *packet.area_deg,
+    ]
+
+
+def _tag(key: bytes, signed_bytes: bytes) -> bytes:
+    if len(key) < MIN_KEY_BYTES:
+        raise PacketError(f"a key needs at least {MIN_KEY_BYTES} bytes")
+    return hmac.digest(key, signed_bytes, "sha256")[: layout.TAG_BYTES]
+
+
+def _check(fields: list[Any], extensions: object) -> None:
+    if len(fields) != len(layout.FIELD_RANGES):
+        raise PacketError(f"it has {len(fields)} core fields, not {len(layout.FIELD_RANGES)}")
+    for name, value, (least, most) in zip(_FIELD_NAMES, fields, layout.FIELD_RANGES, strict=True):
+        if type(value) is not int or not least <= value <= most:
+            raise PacketError(f"its {name} field is not a whole number from {least} to {most}")
+    if not isinstance(extensions, dict) or not all(
+        type(key) is int and 0 <= key <= layout.TAG_KEY and type(value) is bytes
+        for key, value in extensions.items()
+    ):
+        raise PacketError("its extensions do not map keys 0 to 23 to byte strings")
+    if list(extensions) != sorted(extensions):
+        raise PacketError("its extension keys are out of order")
+    if not decoder.is_consistent(fields, extensions):
+        raise PacketError("its shell, its fitted area or the length of an extension is impossible")
+
+
+def encode(packet: Packet, key: bytes | None = None) -> bytes:
+    """With a key, the packet ends in an authentication tag."""
+    extensions = dict(packet.unknown_extensions)
+    try:
+        fields = _core_fields(packet)
+        if packet.refinements:
+            extensions[layout.REFINEMENT_KEY] = b"".join(map(_pack_refinement, packet.refinements))
+        if packet.klobuchar:
+            extensions[layout.KLOBUCHAR_KEY] = b"".join(map(_pack_klobuchar, packet.klobuchar))
+    except (ValueError, OverflowError) as error:
+        raise PacketError(f"the packet cannot be encoded: {error}") from None
+    if key is not None:
+        extensions[layout.TAG_KEY] = bytes(layout.TAG_BYTES)
+    extensions = dict(sorted(extensions.items()))
+    _check(fields, extensions)
+    payload = cbor2.dumps([*fields, extensions] if extensions else fields)
+    if len(payload) > layout.MAX_PAYLOAD_BYTES:
+        raise PacketError(f"it is longer than {layout.MAX_PAYLOAD_BYTES} bytes")
+    if key is None:
+        return payload
+    return payload[: -layout.TAG_BYTES] + _tag(key, payload[: -layout.TAG_BYTES])
+
+
+def _first_item(data: bytes) -> tuple[list[int], dict[int, bytes], int]:
+    """The checked fields and extensions of the packet that starts `data`, and its length."""
+    if not data or data[0] >> 5 != 4:
+        raise PacketError("it is not a CBOR array")
+    try:
+        item = cbor2.CBORDecoder(io.BytesIO(data[: layout.MAX_PAYLOAD_BYTES]), max_depth=4).decode()
+    except cbor2.CBORDecodeEOF:
+        cause = f"it is cut short, or over {layout.MAX_PAYLOAD_BYTES} bytes"
+        raise PacketError(cause, cut_short=True) from None
+    except cbor2.CBORDecodeError as error:
+        raise PacketError(f"it is not valid CBOR ({error})") from None
+    if item and type(item[0]) is int and 0 <= item[0] < 2**32 and item[0] != layout.VERSION:
+        raise PacketError(f"it has version {item[0]}, and this release reads {layout.VERSION}")
+    has_extensions = len(item) == len(layout.FIELD_RANGES) + 1
+    fields, extensions = (item[:-1], item[-1]) if has_extensions else (item, {})
+    _check(fields, extensions)
+    shortest = cbor2.dumps(item)
+    if not data.startswith(shortest):
+        raise PacketError("it is not in CBOR's shortest form")
+    return fields, extensions, len(shortest)
+
+
+def first_payload(data: bytes) -> bytes:
+    """The packet that starts a CBOR sequence."""
+    return data[: _first_item(data)[2]]
+
+
+def _refinements(records: bytes) -> Iterable[Refinement]:
+    for at in range(0, len(records), 5):
+        sat, *values = decoder.refinement_at(records, at)
+        if sat >> 6 < len(layout.SYSTEM_LETTERS):
+            yield Refinement(f"{layout.SYSTEM_LETTERS[sat >> 6]}{sat & 63:02}", *values)
+
+
+def _klobuchar_sets(records: bytes) -> Iterable[KlobucharSet]:
+    for at in range(0, len(records), 9):
+        if records[at] < len(layout.SYSTEM_LETTERS):
+            terms = tuple(decoder.klobuchar_at(records, at))
+            yield KlobucharSet(layout.SYSTEM_LETTERS[records[at]], terms[:4], terms[4:])
+
+
+def decode(payload: bytes, key: bytes | None = None) -> Packet:
+    """With a key, an unsigned or forged packet is an error."""
+    fields, extensions, size = _first_item(payload)
+    if size != len(payload):
+        raise PacketError("other bytes follow it")
+    if key is not None:
+        if layout.TAG_KEY not in extensions:
+            raise PacketError("it is not signed")
+        expected = _tag(key, payload[: -layout.TAG_BYTES])
+        if not hmac.compare_digest(extensions[layout.TAG_KEY], expected):
+            raise PacketError("it is forged, or signed with another key")
+    _, station, time_s, validity_s, latitude, longitude, basis, height, thickness = fields[:9]
+    sigma_tecu, drift_tecu, gradient_tecu = map(layout.class_tecu, fields[16:19])
+    return Packet(
+        station=station,
+        time_s=time_s,
+        validity_s=validity_s,
+        latitude_deg=round(latitude * layout.ORIGIN_STEP_DEG, 2),
+        longitude_deg=round(longitude * layout.ORIGIN_STEP_DEG, 2),
+        basis=BASES[basis],
+        shell_height_m=float(height * layout.SHELL_STEP_M),
+        shell_thickness_m=float(thickness * layout.SHELL_STEP_M),
+        coefficients_tecu=tuple(count * 2.0 ** fields[9] for count in fields[10:16]),
+        sigma_tecu=sigma_tecu,
+        drift_tecu=drift_tecu,
+        gradient_tecu=gradient_tecu,
+        area_deg=tuple(fields[19:]),
+        refinements=tuple(_refinements(extensions.get(layout.REFINEMENT_KEY, b""))),
+        klobuchar=tuple(_klobuchar_sets(extensions.get(layout.KLOBUCHAR_KEY, b""))),
+        unknown_extensions=tuple(item for item in extensions.items() if item[0] not in _KNOWN_KEYS),
+        signed=layout.TAG_KEY in extensions,
+    )
+
+
+def as_sent(packet: Packet) -> Packet:
+    """The packet as a rover will see it, after rounding."""
+    return decode(encode(packet))
