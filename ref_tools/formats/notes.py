@@ -10,6 +10,7 @@ _log = logging.getLogger(__name__)
 class Notes:
     def __init__(self, path: StrPath) -> None:
         self.path = path
+        self.is_cut = False
         self._counts: dict[str, int] = {}
         self._first_lines: dict[str, int | None] = {}
 
@@ -20,10 +21,11 @@ class Notes:
 
     def cut_short(self) -> None:
         """Every layer of a cut file notices the cut; one warning is enough."""
-        self._counts["the file is cut short; using what it holds"] = 0
+        self.is_cut = True
 
     def causes(self) -> list[str]:
-        return [self._describe(cause, count) for cause, count in self._counts.items()]
+        counted = [self._describe(cause, count) for cause, count in self._counts.items()]
+        return counted + ["the file is cut short; using what it holds"] * self.is_cut
 
     def report(self) -> None:
         for cause in self.causes():
@@ -32,4 +34,4 @@ class Notes:
     def _describe(self, cause: str, count: int) -> str:
         line = self._first_lines.get(cause)
         place = "" if line is None else f" ({'first at ' if count > 1 else ''}line {line})"
-        return f"{cause}: {count}{place}" if count else cause
+        return f"{cause}: {count}{place}"

@@ -8,7 +8,14 @@ import numpy as np
 
 from ref_tools.errors import InputError
 from ref_tools.formats.notes import Notes
-from ref_tools.formats.rinex.fields import FIELD_BYTES, NUMBER_BYTES, Lines
+from ref_tools.formats.rinex.blank_lines import without_strays
+from ref_tools.formats.rinex.fields import (
+    FIELD_BYTES,
+    NUMBER_BYTES,
+    RINEX2_FIELDS_PER_LINE,
+    RINEX3_NAME_BYTES,
+    Lines,
+)
 from ref_tools.formats.rinex.header import (
     MAX_HEADER_BYTES,
     ObservationHeader,
@@ -16,8 +23,6 @@ from ref_tools.formats.rinex.header import (
     is_header_line,
 )
 
-RINEX2_FIELDS_PER_LINE = 5
-RINEX3_NAME_BYTES = 3
 _RINEX2_SATS_PER_LINE = 12
 _MAX_EPOCH_BYTES = 4 * MAX_HEADER_BYTES
 _POWER_FAILURE, _CYCLE_SLIP_RECORDS = 1, 6
@@ -61,9 +66,10 @@ def split_at_epochs(
 
 def _is_cut(last_line: bytes, is_rinex2: bool) -> bool:
     """A last line without a line end is whole if it stops where a field does."""
-    length = len(last_line.rstrip())
-    into_field = (length - (0 if is_rinex2 else RINEX3_NAME_BYTES)) % FIELD_BYTES
-    return length > 0 and 0 < into_field < NUMBER_BYTES and not is_header_line(last_line)
+    into_field = (len(last_line) - (0 if is_rinex2 else RINEX3_NAME_BYTES)) % FIELD_BYTES
+    ends_a_field = into_field == 0 or into_field >= NUMBER_BYTES
+    holds_a_field = len(last_line) >= NUMBER_BYTES
+    return not ((ends_a_field and holds_a_field) or is_header_line(last_line))
 
 
 def _epoch_lines(lines: Lines, is_rinex2: bool) -> list[int]:
@@ -92,7 +98,9 @@ class EpochReader:
             except ValueError:
                 rows, header_lines = _without_header_lines(lines, range(start, stop))
                 stray = [row for row in rows if lines[row].strip()]
-                if stray:
+                if len(stray) == 1 and is_last:
+                    self._notes.cut_short()
+                elif stray:
                     self._notes.add("unreadable epochs skipped", lines.first_number + stray[0])
             else:
                 rows = range(start, stop)
@@ -110,7 +118,7 @@ class EpochReader:
         if is_header_line(line) or not (self._header.is_rinex2 or line.startswith(b">")):
             raise ValueError("not an epoch line")
         time, rest = (line[:26], line[26:32]) if self._header.is_rinex2 else (line[1:29], line[29:])
-        flag, count = int(rest[:3]), int(rest[3:6].strip() or b"0")
+        flag, count = int(rest[:3]), int(rest[3:6] if rest[2:3] in b"01" else 0)
         if not 0 <= flag <= _CYCLE_SLIP_RECORDS or count < 0:
             raise ValueError("not an epoch flag")
         time_s = calendar_time_s(time) if flag <= _POWER_FAILURE else 0.0
@@ -146,52 +154,37 @@ class EpochReader:
         return True
 
     def _rinex2_records(self, epoch: Epoch, lines: Lines, is_last: bool) -> bool:
-        rows, name_lines = epoch.rows, _name_lines(epoch.count)
-        surplus = len(rows) - self._line_count(epoch.count)
-        if surplus > 0:
-            rows = self._without_stray_blank_lines(lines, rows, name_lines, surplus)
-        elif surplus and is_last and -surplus < lines_per_record(self._header):
+        rows, per_record = epoch.rows, lines_per_record(self._header)
+        if is_last and len(rows) > 1 and _could_start_epoch(lines[rows[-1]]):
+            self._notes.cut_short()
+            rows = rows[:-1]
+        wanted, names = epoch.count * per_record, b""
+        for _ in range(_name_lines(epoch.count)):
+            while rows and not lines[rows[0]].strip():
+                rows = rows[1:]
+            if not rows:
+                return False
+            names += lines[rows[0]][32:68].ljust(3 * _RINEX2_SATS_PER_LINE)
+            rows = rows[1:]
+        if len(rows) > wanted:
+            ranges = [at for at, name in enumerate(self._header.types[""]) if name[0] in "CP"]
+            kept = without_strays([lines[row] for row in rows], wanted, per_record, ranges)
+            if kept is None:
+                return False
+            rows = [rows[index] for index in kept]
+        elif is_last and not self._notes.is_cut and 0 < wanted - len(rows) < per_record:
             self._notes.cut_short()  # or an editor removed the last record's empty lines
-            rows = [*rows, *[-1] * -surplus]
-        if len(rows) != self._line_count(epoch.count):
-            return False
-        names = b"".join(lines[row][32:68].ljust(36) for row in rows[:name_lines])
-        epoch.names, epoch.rows = names[: 3 * epoch.count], rows[name_lines:]
-        return surplus <= 0 or self._ranges_are_in_place(lines, epoch.rows)
-
-    def _without_stray_blank_lines(
-        self, lines: Lines, rows: Sequence[int], name_lines: int, surplus: int
-    ) -> Sequence[int]:
-        """An empty line can also be five missing values, so drop the likeliest strays."""
-        blank = [not lines[row].strip() for row in rows]
-        wanted = len(rows) - surplus
-        if sum(blank) == surplus:
-            return [row for row, empty in zip(rows, blank, strict=True) if not empty]
-        if len(rows) >= 2 * wanted - 1 and all(blank[1::2]) and all(blank[2 * wanted :]):
-            return rows[: 2 * wanted : 2]
-        if all(blank[wanted:]) and self._ranges_are_in_place(lines, rows[name_lines:wanted]):
-            return rows[:wanted]
-        kept: list[int] = []
-        for row, empty in zip(rows, blank, strict=True):
-            into_records = len(kept) - name_lines
-            starts_record = into_records < 0 or into_records % lines_per_record(self._header) == 0
-            if not (empty and starts_record):
-                kept.append(row)
-        return kept
-
-    def _ranges_are_in_place(self, lines: Lines, rows: Sequence[int]) -> bool:
-        """Records shifted by a line put phases or signal strengths where pseudoranges belong."""
-        for column, (code, scale) in enumerate(self._header.columns("G")):
-            line, place = divmod(column, RINEX2_FIELDS_PER_LINE)
-            for row in rows[line :: lines_per_record(self._header)]:
-                whole = lines[row][place * FIELD_BYTES :][:10].strip(b" ").lstrip(b"0")
-                if code[0] == "C" and scale == 1 and len(whole) not in (0, 8):
-                    return False
-        return True
+            rows = [*rows, *[-1] * (wanted - len(rows))]
+        epoch.names, epoch.rows = names[: 3 * epoch.count], rows
+        return len(rows) == wanted
 
 
 def lines_per_record(header: ObservationHeader) -> int:
     return -(-len(header.types[""]) // RINEX2_FIELDS_PER_LINE) if header.is_rinex2 else 1
+
+
+def _could_start_epoch(line: bytes) -> bool:
+    return line[1:3].strip().isdigit() and line[3:4] == b" " and len(line) < 32
 
 
 def _name_lines(count: int) -> int:

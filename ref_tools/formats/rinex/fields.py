@@ -9,6 +9,8 @@ from ref_tools.gnss.arrays import Bools, Floats, Ints
 
 FIELD_BYTES = 16  # F14.3, then the loss-of-lock and signal-strength digits
 NUMBER_BYTES = 14
+RINEX2_FIELDS_PER_LINE = 5
+RINEX3_NAME_BYTES = 3
 _POINT = 10
 _WINDOW_BYTES = 32
 _BLANK, _MINUS, _DOT, _ZERO = b" -.0"

@@ -22,7 +22,7 @@ _LABEL = re.compile(
     rb"|LEAP SECONDS|IONOSPHERIC CORR|ION ALPHA|ION BETA)\s*$",
     re.IGNORECASE,
 )
-_ANY_LABEL = re.compile(rb"[A-Z]{3}")
+_ANY_LABEL = re.compile(rb"[A-Za-z]{4}|PRN /")
 _RINEX2_ATTRIBUTES = {"G2": "W", "I5": "A", "I9": "A"}
 _RINEX212_SIGNALS = {"A": "1C", "B": "1X", "C": "2X"}
 _BEIDOU_BEHIND_GPS_S = 14

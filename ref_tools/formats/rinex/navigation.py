@@ -2,6 +2,7 @@
 
 import math
 import re
+import struct
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -26,6 +27,8 @@ KLOBUCHAR_NAMES = {"G": "GPS", "J": "QZS", "I": "IRN"}
 INAV_CLOCK_BIT, FNAV_CLOCK_BIT = 1 << 9, 1 << 8  # in Galileo's "data sources"
 _FNAV_BIT = 1 << 1
 _FIELD_BYTES = 19
+_BLANK_FIELD = b" " * _FIELD_BYTES
+_D_TO_E = bytes.maketrans(b"Dd", b"EE")
 _EPHEMERIS_LINES = 8
 _MAX_RECORD_LINES = 16
 _LEGACY_MESSAGES = (b"LNAV", b"INAV", b"FNAV", b"IFNV")
@@ -65,7 +68,7 @@ def _records(file: RinexFile, notes: Notes) -> Iterator[tuple[int, list[bytes], 
     for chunk in file.body:
         for line in chunk.splitlines():
             line_number += 1
-            if is_header_line(line) or not line.strip():
+            if not line.strip() or is_header_line(line):
                 continue
             if not record or (line[:3] != b"   " and _STARTS_RECORD.match(line)):
                 if record:
@@ -93,9 +96,8 @@ def _in_rinex3_layout(record: list[bytes], file: RinexFile) -> tuple[str, list[b
 def _numbers(record: list[bytes]) -> list[float]:
     """Four fields a line, after the record's time."""
     text = b"".join([line[4:80].ljust(4 * _FIELD_BYTES) for line in record])
-    text = text.replace(b"D", b"E")
-    starts = range(_FIELD_BYTES, len(text), _FIELD_BYTES)
-    values = [float(text[at : at + _FIELD_BYTES].strip().replace(b"d", b"E") or 0) for at in starts]
+    fields = struct.unpack(f"{_FIELD_BYTES}s" * 4 * len(record), text.translate(_D_TO_E))
+    values = [0.0 if field == _BLANK_FIELD else float(field) for field in fields[1:]]
     if not math.isfinite(sum(values)):
         raise ValueError("not finite")
     if (len(record[-1].rstrip()) - 4) % _FIELD_BYTES:

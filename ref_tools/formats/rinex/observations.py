@@ -9,14 +9,19 @@ import numpy as np
 from ref_tools.errors import InputError
 from ref_tools.formats.notes import Notes
 from ref_tools.formats.rinex.epochs import (
-    RINEX2_FIELDS_PER_LINE,
-    RINEX3_NAME_BYTES,
     Epoch,
     EpochReader,
     lines_per_record,
     split_at_epochs,
 )
-from ref_tools.formats.rinex.fields import FIELD_BYTES, Lines, read_field, satellite_keys
+from ref_tools.formats.rinex.fields import (
+    FIELD_BYTES,
+    RINEX2_FIELDS_PER_LINE,
+    RINEX3_NAME_BYTES,
+    Lines,
+    read_field,
+    satellite_keys,
+)
 from ref_tools.formats.rinex.header import ObservationHeader, RinexFile, labelled
 from ref_tools.gnss.arrays import Bools, Floats, Ints
 from ref_tools.gnss.constants import FREQUENCY_HZ

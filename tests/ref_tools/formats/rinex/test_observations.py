@@ -1,0 +1,283 @@
+import codecs
+import contextlib
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ref_tools.errors import InputError
+from ref_tools.formats import compression
+from ref_tools.formats.inputs import read_observations
+from tests.support.rinex import (
+    SITE,
+    assert_same,
+    epoch_texts,
+    event,
+    header,
+    labelled,
+    made_up,
+    observation_text,
+    read_all,
+    saved,
+    types_line,
+)
+
+CLEAN = made_up()
+COMMENT = labelled("> Tromsø 12.345", "COMMENT")
+
+
+@pytest.fixture(params=[2.11, 3.05], scope="module")
+def version(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("rinex")
+
+
+def stripped(text):
+    return "".join(line.rstrip() + "\n" for line in text.splitlines())
+
+
+def with_insert(version, insert, at=3):
+    epochs = epoch_texts(CLEAN, version)
+    return header(CLEAN, version) + "".join([*epochs[:at], insert, *epochs[at:]])
+
+
+def inside_an_epoch(version, insert, after_lines):
+    epochs = epoch_texts(CLEAN, version)
+    lines = epochs[2].splitlines(keepends=True)
+    epochs[2] = "".join([*lines[:after_lines], insert, *lines[after_lines:]])
+    return header(CLEAN, version) + "".join(epochs)
+
+
+def with_other_types(version):
+    turned = replace(CLEAN, values=dict(reversed(CLEAN.values.items())))
+    change = event(version, 4, types_line(turned.values, version))
+    epochs = [*epoch_texts(CLEAN, version)[:3], change, *epoch_texts(turned, version)[3:]]
+    return header(CLEAN, version) + "".join(epochs)
+
+
+def with_empty_column(version):
+    empty = np.full_like(CLEAN.values["C1C"], np.nan)
+    return observation_text(replace(CLEAN, values={**CLEAN.values, "C2X": empty}), version)
+
+
+def with_slip_records(version):
+    return with_insert(version, epoch_texts(made_up(seed=1), version)[3].replace("0 14", "6 14", 1))
+
+
+SAME_RESULT = {
+    "clean": lambda v: observation_text(CLEAN, v),
+    "crlf": lambda v: observation_text(CLEAN, v).replace("\n", "\r\n"),
+    "crlf converted twice": lambda v: observation_text(CLEAN, v).replace("\n", "\r\r\n"),
+    "cr": lambda v: observation_text(CLEAN, v).replace("\n", "\r"),
+    "byte-order mark": lambda v: codecs.BOM_UTF8 + observation_text(CLEAN, v).encode(),
+    "utf-16": lambda v: observation_text(CLEAN, v).encode("utf-16"),
+    "dos end mark": lambda v: observation_text(CLEAN, v) + "\x1a",
+    "stripped blanks": lambda v: stripped(observation_text(CLEAN, v)),
+    "no last line end": lambda v: observation_text(CLEAN, v).rstrip(),
+    "blank lines around": lambda v: "\n\n" + observation_text(CLEAN, v) + "\n  \n\n",
+    "blank lines between epochs": lambda v: stripped(with_insert(v, "\n\n\n")),
+    "blank line in an epoch": lambda v: stripped(inside_an_epoch(v, "\n", 4)),
+    "double spaced": lambda v: stripped(observation_text(CLEAN, v)).replace("\n", "\n\n"),
+    "zeros for missing": lambda v: observation_text(CLEAN, v, missing=f"{0:14.3f}"),
+    "empty column": with_empty_column,
+    "latin-1 comment event": lambda v: with_insert(v, event(v, 4, COMMENT * 2)),
+    "utf-8 comment event": lambda v: with_insert(v, event(v, 4, COMMENT)).encode(),
+    "bare comment": lambda v: with_insert(v, COMMENT),
+    "comment in an epoch": lambda v: inside_an_epoch(v, COMMENT, 5),
+    "external event": lambda v: with_insert(v, event(v, 5)),
+    "cycle slip records": with_slip_records,
+    "types change": with_other_types,
+    "two files joined": lambda v: with_insert(v, header(CLEAN, v)),
+}
+
+
+@pytest.mark.parametrize("variant", SAME_RESULT)
+def test_files_as_users_bring_them_give_the_clean_result(variant, version, tmp_path, caplog):
+    found = read_all(saved(tmp_path, SAME_RESULT[variant](version)))
+    assert_same(found, CLEAN)
+    assert found.site == SITE
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("variant", ["crlf", "cr", "utf-16", "types change", "double spaced"])
+@pytest.mark.parametrize("chunk_bytes", [200, 1013])
+def test_chunk_boundaries_change_nothing(variant, chunk_bytes, version, tmp_path, monkeypatch):
+    monkeypatch.setattr(compression, "CHUNK_BYTES", chunk_bytes)
+    assert_same(read_all(saved(tmp_path, SAME_RESULT[variant](version))), CLEAN)
+
+
+def test_rinex_4_reads_like_3(tmp_path):
+    assert_same(read_all(saved(tmp_path, observation_text(CLEAN, 4.01))), CLEAN)
+
+
+def test_d_exponents(version, tmp_path):
+    text = observation_text(CLEAN, version, style=lambda x: f"{x:14.7E}".replace("E", "D"))
+    found = read_all(saved(tmp_path, text))
+    np.testing.assert_allclose(found.values["L2W"], CLEAN.values["L2W"], rtol=1e-7)
+
+
+def test_repeated_and_overlapping_epochs_are_used_once(version, tmp_path, caplog):
+    again = "".join(epoch_texts(made_up(seed=1), version)[1:3])
+    assert_same(read_all(saved(tmp_path, with_insert(version, again))), CLEAN)
+    (message,) = caplog.messages
+    assert "repeated or earlier epochs skipped: 2" in message
+
+
+def test_one_garbled_date_costs_one_epoch(version, tmp_path, caplog):
+    future = epoch_texts(replace(CLEAN, time_s=CLEAN.time_s + 1e7), version)[0]
+    assert_same(read_all(saved(tmp_path, with_insert(version, future))), CLEAN)
+    assert "out of sequence: 1" in caplog.text
+
+
+def test_a_garbled_value_is_missing_and_its_line_is_named(version, tmp_path, caplog):
+    text = observation_text(CLEAN, version)
+    value = f"{CLEAN.values['C1C'][1, 2]:14.3f}"
+    found = read_all(saved(tmp_path, text.replace(value, value[:5] + "?" + value[6:])))
+    assert np.argwhere(np.isnan(found.values["C1C"])).tolist() == [[1, 2]]
+    line = text[: text.index(value)].count("\n") + 1
+    assert f"unreadable values skipped: 1 (line {line})" in caplog.text
+
+
+@pytest.mark.parametrize("after_lines", range(1, 30, 3))
+def test_a_stray_blank_line_never_shifts_rinex2_records(after_lines, tmp_path):
+    clean = made_up(epochs=2, sat_count=13)  # its last line is empty, like the stray one
+    first, second = epoch_texts(clean, 2.11)
+    lines = first.splitlines(keepends=True)
+    lines.insert(after_lines, "\n")
+    found = read_all(saved(tmp_path, stripped(header(clean, 2.11) + "".join(lines) + second)))
+    assert_same(found, clean)
+
+
+@settings(max_examples=80)
+@given(lost_bytes=st.integers(3, 2500))
+def test_a_cut_file_gives_the_epochs_it_holds(lost_bytes, version, folder):
+    text = stripped(observation_text(CLEAN, version))[:-lost_bytes]
+    ends = len(header(CLEAN, version)) + np.cumsum(
+        [len(stripped(e)) for e in epoch_texts(CLEAN, version)]
+    )
+    whole = int(np.sum(ends <= len(text)))
+    found = read_all(saved(folder, text))
+    assert whole <= len(found) <= whole + 1
+    assert_same(found.epochs(slice(whole)), CLEAN.epochs(slice(whole)))
+    for code, table in found.values.items():
+        assert np.all(np.isnan(table) | (table == CLEAN.values[code][: len(found)]))
+
+
+def test_a_cut_is_reported_once(version, tmp_path, caplog):
+    found = read_all(saved(tmp_path, observation_text(CLEAN, version)[:-300]))
+    assert_same(found, CLEAN.epochs(slice(7)))
+    (message,) = caplog.messages
+    assert "cut short" in message
+
+
+def test_a_cut_between_epochs_shows_against_the_header(tmp_path, caplog):
+    promise = labelled("  2024     3    24     1     0    0.0000000     GPS", "TIME OF LAST OBS")
+    read_all(saved(tmp_path, header(CLEAN, 3.05, promise) + epoch_texts(CLEAN, 3.05)[0]))
+    assert "cut short" in caplog.text
+
+
+@pytest.mark.parametrize("position", [f"{0:14.4f}" * 3, "", "unknown"])
+def test_a_zero_or_blank_position_is_none(position, version, tmp_path):
+    good = "".join(f"{axis_m:14.4f}" for axis_m in SITE.position_m)
+    text = observation_text(CLEAN, version).replace(good, position.ljust(42))
+    assert read_all(saved(tmp_path, text)).site == replace(SITE, position_m=None)
+
+
+def test_a_new_occupation_starts_a_block_with_its_site(version, tmp_path):
+    text = with_insert(version, event(version, 3, labelled("Zürich", "MARKER NAME")))
+    blocks = list(read_observations(saved(tmp_path, text)))
+    assert [block.site.name for block in blocks for _ in block.time_s] == ["TEST"] * 3 + [
+        "Zürich"
+    ] * 5
+
+
+def test_a_power_failure_loses_lock_everywhere(version, tmp_path):
+    text = observation_text(CLEAN, version).replace("  0 14", "  1 14", 1)
+    lost = read_all(saved(tmp_path, text)).lost_lock["L1C"]
+    assert lost[0].all()
+    assert not lost[1].all()
+
+
+def test_scale_factors_and_time_systems_are_undone(tmp_path):
+    extra = labelled("G   10   1 C1C", "SYS / SCALE FACTOR") + labelled("    18", "LEAP SECONDS")
+    extra += labelled(f"{'':48}GLO", "TIME OF FIRST OBS")
+    text = header(CLEAN, 3.05, extra) + "".join(epoch_texts(CLEAN, 3.05))
+    found = read_all(saved(tmp_path, text), kinds="C")
+    np.testing.assert_array_equal(found.values["C1C"], CLEAN.values["C1C"] / 10)
+    np.testing.assert_array_equal(found.values["C2W"], CLEAN.values["C2W"])
+    np.testing.assert_array_equal(found.time_s, CLEAN.time_s + 18)
+
+
+def test_only_the_wanted_systems_and_kinds_come(tmp_path):
+    text = observation_text(CLEAN, 2.11).replace("G01", "R01").replace("G02", "E02")
+    path = saved(tmp_path, text.replace("G03", "  3"))
+    assert read_all(path).sats == ("E02", *CLEAN.sats[2:])
+    galileo = read_all(path, "E", kinds="L")
+    assert (galileo.sats, set(galileo.values)) == (("E02",), {"L1C", "L5X"})
+    assert read_all(path, "I").sats == ()
+
+
+@settings(max_examples=60)
+@given(st.lists(st.integers(-(10**12) + 1, 10**13 - 1).filter(bool), min_size=14, max_size=14))
+def test_every_f14_3_number_equals_float(folder, thousandths):
+    values = np.array([[float(f"{count}e-3") for count in thousandths]])
+    block = replace(CLEAN.epochs(slice(1)), values={"C1C": values}, lost_lock={})
+    assert_same(read_all(saved(folder, observation_text(block, 3.05))), block)
+
+
+@settings(max_examples=80)
+@given(
+    st.lists(st.tuples(st.integers(0, 5000), st.integers(0, 90), st.binary(max_size=4)), max_size=4)
+)
+def test_damage_gives_ordered_epochs_or_an_input_error(version, folder, edits):
+    content = bytearray(observation_text(CLEAN.epochs(slice(3)), version).encode())
+    for at, removed, added in edits:
+        content[at : at + removed] = added
+    with contextlib.suppress(InputError):
+        found = read_all(saved(folder, bytes(content)))
+        assert np.all(np.diff(found.time_s) > 0)
+        assert not any(np.isinf(table).any() for table in found.values.values())
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda text: "", "the file is empty"),
+        (lambda text: text[:200], "ends before END OF HEADER"),
+        (lambda text: header(CLEAN, 3.05), "holds no epochs"),
+        (lambda text: text.replace("3.05", "5.00"), "line 1: only RINEX 2, 3 and 4"),
+        (lambda text: text.replace("G    7", "G    8"), "announces 8 observation types"),
+        (lambda text: text.replace("G    7", "G    x"), "line 4: cannot read"),
+        (lambda text: text.replace("OBSERVATION", "NAVIGATION "), "is a RINEX navigation file"),
+        (lambda text: text + "x" * 5000, "over the limit of 4096 bytes"),
+        (lambda text: text[:81] + labelled("", "COMMENT") * 20_000, "no END OF HEADER within"),
+        (lambda text: text + ("x" * 99 + "\n") * 50_000, "no further epoch within"),
+    ],
+)
+def test_bad_files_are_refused_with_their_cause(change, cause, tmp_path):
+    path = saved(tmp_path, change(observation_text(CLEAN, 3.05)))
+    with pytest.raises(InputError, match=cause) as refusal:
+        read_all(path)
+    assert str(refusal.value).startswith(str(path))
+
+
+def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(compression, "CHUNK_BYTES", 1 << 15)
+
+    def peak_bytes(epochs):
+        path = saved(tmp_path, observation_text(made_up(epochs), 3.05))
+        tracemalloc.start()
+        try:
+            assert sum(map(len, read_observations(path))) == epochs
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak_bytes(100) * 1.3 > peak_bytes(800)
