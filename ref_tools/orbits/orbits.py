@@ -71,13 +71,21 @@ class Orbits:
     def states(
         self, time_s: Floats, sats: Sequence[str], travel_s: Floats | float = TYPICAL_TRAVEL_S
     ) -> SatelliteStates:
-        """`time_s` is the time of reception; `travel_s` is one value or (epoch, satellite)."""
-        return self._states(time_s, tuple(sats), travel_s, None)
+        """`time_s` is the time of reception; `travel_s` is one value or (epoch, satellite).
 
-    def look(self, receiver_m: Floats, time_s: Floats, sats: Sequence[str]) -> Look:
-        """The satellites as seen from `receiver_m`, which is (3,) or (epoch, 3)."""
+        A NaN travel time costs nothing, and gives no position or clock.
+        """
+        return self._states(time_s, tuple(sats), travel_s)
+
+    def look(
+        self, receiver_m: Floats, time_s: Floats, sats: Sequence[str], ahead_s: Floats | float = 0.0
+    ) -> Look:
+        """The satellites as seen from `receiver_m`, which is (3,) or (epoch, 3).
+
+        `ahead_s`, one value or (epoch,), predicts that far with the ephemerides of `time_s`.
+        """
         receiver_m = np.asarray(receiver_m, np.float64).reshape(-1, 3)
-        states = self._states(time_s, tuple(sats), TYPICAL_TRAVEL_S, receiver_m)
+        states = self._states(time_s, tuple(sats), TYPICAL_TRAVEL_S, receiver_m, ahead_s)
         azimuth_rad, elevation_rad = azimuth_elevation(receiver_m[:, None], states.position_m)
         range_m = _length(np.moveaxis(states.position_m - receiver_m[:, None], -1, 0))
         return Look(
@@ -89,13 +97,15 @@ class Orbits:
         time_s: Floats,
         sats: tuple[str, ...],
         travel_s: Floats | float,
-        receiver_m: Floats | None,
+        receiver_m: Floats | None = None,
+        ahead_s: Floats | float = 0.0,
     ) -> SatelliteStates:
         time_s = np.asarray(time_s, np.float64)
         rows = self._rows(time_s, sats)
+        time_s = time_s + ahead_s
         position_m, clock_s = np.full((*rows.shape, 3), np.nan), np.full(rows.shape, np.nan)
         travels_s = np.broadcast_to(travel_s, rows.shape)
-        all_epochs, all_columns = np.nonzero(rows)
+        all_epochs, all_columns = np.nonzero((rows != NO_ROW) & ~np.isnan(travels_s))
         for start in range(0, len(all_epochs), _CELLS_AT_ONCE):
             part = slice(start, start + _CELLS_AT_ONCE)
             epochs = all_epochs[part]

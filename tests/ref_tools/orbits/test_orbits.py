@@ -116,6 +116,14 @@ def test_the_choice_is_the_nearest_toe_received_preferring_those_sent(times):
     np.testing.assert_array_equal(found, [expected(TOE_S + offset_s) for offset_s in offsets_s])
 
 
+def test_a_prediction_uses_only_what_is_known_now():
+    known, later = ephemeris(), ephemeris(toe_s=TOE_S + 600, received_s=TOE_S + 1)
+    now_s = np.array([TOE_S])
+    predicted = Orbits(Navigation([known, later])).look(RECEIVER_M, now_s, ["G05"], ahead_s=600)
+    then = Orbits(Navigation([known])).look(RECEIVER_M, now_s + 600, ["G05"])
+    assert predicted.range_m == then.range_m
+
+
 def test_galileo_prefers_inav():
     both = [ephemeris("E01", accuracy_m=1), ephemeris("E01", clock_is_e5b=True, accuracy_m=2)]
     assert chosen(Orbits(Navigation(both)), [0], "E01") == 2
@@ -154,6 +162,7 @@ def test_empty_and_unknown_inputs_give_empty_and_unknown_answers():
     assert orbits.look(RECEIVER_M, np.array([]), ["G05"]).range_m.shape == (0, 1)
     look = orbits.look(np.array([RECEIVER_M, [np.nan] * 3]), np.array([np.nan, TOE_S]), ["G05"])
     assert np.isnan(look.range_m).all()
+    assert np.isnan(orbits.states(np.array([TOE_S]), ["G05"], np.nan).clock_s).all()
 
 
 @pytest.mark.parametrize(
