@@ -7,14 +7,18 @@ from pathlib import Path
 
 from ref_tools.errors import InputError
 from ref_tools.files import StrPath, write_atomically
+from ref_tools.formats.navic_log import write_navic_log
 from ref_tools.formats.rinex_writer import write_navigation, write_observations
 from ref_tools.formats.tables import table_writer
+from ref_tools.gnss.constants import SYSTEM_NAMES
 from ref_tools.gnss.observations import Observations
 from sim import truth_file
+from sim.grid_broadcast import navic_subframes
 from sim.scenario_file import format_scenario
 from sim.world import World
 
 NAVIGATION_NAME = "navigation.rnx"
+GRID_NAME = "grid.txt"
 SCENARIO_NAME = "scenario.toml"
 
 
@@ -28,17 +32,27 @@ def write_folder(
     *,
     truth: bool = True,
     on_epochs: Callable[[int], object] = lambda count: None,
-) -> None:
-    """Memory does not grow with the run. `on_epochs` hears of each block of each receiver."""
+) -> list[Path]:
+    """Return the files written. `on_epochs` hears of each block of each receiver."""
     scenario = world.scenario
     if math.isinf(scenario.duration_s):
         raise InputError("a run without end cannot be written to files")
-    for receiver in scenario.receivers:
-        _write_receiver(world, receiver.name, Path(folder), truth, on_epochs)
-    write_navigation(Path(folder, NAVIGATION_NAME), world.navigation())
-    write_atomically(Path(folder, SCENARIO_NAME), format_scenario(scenario))
+    folder = Path(folder)
+    names = [receiver.name for receiver in scenario.receivers]
+    written = [observation_path(folder, name) for name in names]
+    written += [folder / NAVIGATION_NAME, folder / SCENARIO_NAME]
+    for name in names:
+        _write_receiver(world, name, folder, truth, on_epochs)
+    write_navigation(folder / NAVIGATION_NAME, world.navigation())
+    write_atomically(folder / SCENARIO_NAME, format_scenario(scenario))
+    if "I" in scenario.systems:
+        write_navic_log(folder / GRID_NAME, navic_subframes(world))
+        written.append(folder / GRID_NAME)
     if truth:
-        write_atomically(Path(folder, truth_file.INDEX_NAME), truth_file.format_index(world))
+        write_atomically(folder / truth_file.INDEX_NAME, truth_file.format_index(world))
+        written += [folder / truth_file.INDEX_NAME]
+        written += [folder / truth_file.table_name(name) for name in names]
+    return written
 
 
 def _write_receiver(
@@ -59,7 +73,8 @@ def _write_receiver(
                 yield block
                 on_epochs(len(block))
             if not tracked:
-                raise InputError(f"receiver {name} sees no satellite of {world.scenario.systems}")
+                systems = " or ".join(SYSTEM_NAMES[letter] for letter in world.scenario.systems)
+                raise InputError(f"receiver {name} sees no {systems} satellite")
 
         comment = f"SIMULATED by ionocast, seed {world.scenario.seed}"
         write_observations(observation_path(folder, name), blocks(), comments=(comment,))

@@ -40,7 +40,7 @@ _WAVES = np.array(
         (3000, 190, 0.030),
     ]
 )
-_BUBBLE_CELLS = 90  # around the equator, one bubble or none in each
+_BUBBLE_CELLS = 90  # around the equator, with a bubble in each
 _BUBBLE_DRIFT_KM_S = 0.1
 
 
@@ -213,17 +213,17 @@ class Ionosphere:
         cell_km = 2 * np.pi * _RADIUS_KM / _BUBBLE_CELLS
         cosine = np.maximum(np.cos(place.magnetic_rad), 0.1)
         apex_km = (_RADIUS_KM + place.height_km) / (cosine * cosine) - _RADIUS_KM
-        cells = (place.longitude_rad * _RADIUS_KM + 0.3 * apex_km) / cell_km
+        cells = (place.longitude_rad * _RADIUS_KM + 0.15 * apex_km) / cell_km
         cells -= _column(time_s * _BUBBLE_DRIFT_KM_S / cell_km % _BUBBLE_CELLS)
         whole = np.floor(cells)
         cell = whole.astype(np.int64) % _BUBBLE_CELLS
         depth, half_width_km, top_km = (
             chance.uniform(self._bubble_streams, n, *span).astype(np.float32)[cell]
-            for n, span in enumerate([(-0.2, 0.95), (30, 110), (500, 1100)])
+            for n, span in enumerate([(0.1, 0.95), (30, 110), (600, 1400)])
         )
         night = _step(place.nearness(22.75) - 0.7, 0.1)  # from about 19:30 until 02:00
         across_km = (cells - whole - 0.5) * cell_km
-        fingers = 0.8 + 0.2 * np.cos(across_km * (2 * np.pi / 70))
+        fingers = 0.85 + 0.15 * np.cos(across_km * (2 * np.pi / 70))
         inside = fingers * _step(half_width_km - np.abs(across_km), 15)
-        missing: Field = np.maximum(depth, 0) * night * inside
+        missing: Field = depth * night * inside
         return missing * _step(250 + night * top_km - apex_km, 120)

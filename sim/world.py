@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,12 +52,12 @@ class World:
         end_s = self.scenario.end_s if end_s is None else end_s
         end_s = start_s + DAY_S if math.isinf(end_s) else end_s
         navigation = Navigation(self._ephemerides(start_s, end_s))
-        for system in sorted(set(self.scenario.systems) & set(klobuchar_fit.SYSTEMS)):
-            navigation.klobuchar.append(
-                klobuchar_fit.broadcast_klobuchar(
-                    self.ionosphere, system, start_s - start_s % DAY_S
-                )
-            )
+        systems = sorted(set(self.scenario.systems) & set(klobuchar_fit.SYSTEMS))
+        days_s = np.arange(start_s - start_s % DAY_S, max(end_s, start_s + 1), DAY_S).tolist()
+        for day_s, system in itertools.product(days_s, systems):
+            found = klobuchar_fit.broadcast_klobuchar(self.ionosphere, system, day_s)
+            received_s = day_s if day_s > start_s else -math.inf
+            navigation.klobuchar.append(replace(found, received_s=received_s))
         if "E" in self.scenario.systems:
             flux = round(4 * self.scenario.weather.solar_flux) / 4
             navigation.nequick.append(NeQuickCoefficients((flux, 0.0, 0.0)))

@@ -1,0 +1,56 @@
+import sys
+from datetime import datetime
+from pathlib import Path
+
+import click
+
+from ionocast._commands import _options
+
+
+@click.command()
+@click.argument("scenario_path", metavar="[SCENARIO]", type=_options.INPUT_FILE, required=False)
+@click.option("-o", "--output", type=_options.OUTPUT_FOLDER, required=True, help="Folder to fill.")
+@click.option("--seed", type=int, help="The same seed gives the same run.  [default: 1]")
+@click.option(
+    "--start",
+    type=click.DateTime(["%Y-%m-%d", "%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S"]),
+    metavar="DATE[THH:MM]",
+    help="In GPS time.  [default: 2024-03-20, or the day of --nav]",
+)
+@click.option("--hours", type=float, help="Length of the run.  [default: 24]")
+@click.option("--interval", "interval_s", type=float, help="Seconds between epochs.  [default: 30]")
+@click.option("--systems", help="G: GPS, E: Galileo, I: NavIC, J: QZSS.  [default: I]")
+@click.option("--bubbles", is_flag=True, help="Add plasma bubbles after sunset.")
+@click.option("--storm", is_flag=True, help="Begin the run with a geomagnetic storm.")
+@_options.navigation
+def command(
+    scenario_path: Path | None,
+    output: Path,
+    seed: int | None,
+    start: datetime | None,
+    hours: float | None,
+    interval_s: float | None,
+    systems: str | None,
+    bubbles: bool,
+    storm: bool,
+    nav_paths: tuple[Path, ...],
+) -> None:
+    """Write simulated RINEX files, with the truth beside them.
+
+    By default, a quiet NavIC day at Surat with a rover 3 km away. Every run leaves a
+    scenario.toml: edit it and pass it as SCENARIO to set places, motion, weather, errors and the
+    link. Options override the file. --nav gives the orbits in place of the nominal ones.
+    """
+    from sim.folder import write_folder
+    from sim.request import Request
+
+    request = Request(seed, start, hours, interval_s, systems, bubbles, storm)
+    world = request.world(scenario_path, nav_paths)
+    length = int(world.epoch_count) * len(world.scenario.receivers)
+    with click.progressbar(length=length, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
+        paths = write_folder(world, output, on_epochs=bar.update)
+    if world.scenario.link:
+        from sim.link_run import write_link_run
+
+        paths += write_link_run(world, world.scenario.link, output)
+    click.echo("\n".join(map(str, paths)))
