@@ -1,0 +1,106 @@
+"""The desktop rover from files to files, one block in memory at a time."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from ref_tools.errors import InputError
+from ref_tools.files import StrPath, atomic_path
+from ref_tools.formats.input_options import InputOptions
+from ref_tools.formats.inputs import read_navigation, read_observations
+from ref_tools.formats.packet_file import read_payloads
+from ref_tools.gnss.constants import SYSTEMS
+from ref_tools.models.rover_twin import CORE, SOURCES
+from sim.desktop_rover import DesktopRover, RoverSettings
+from sim.desktop_rover_csv import DELAYS_HEADER, FIXES_HEADER, delay_rows, fix_rows
+from sim.desktop_rover_packets import describe_refusals, why_unused
+from wire_format.codec import PacketError, decode
+from wire_format.packet import Packet
+
+_log = logging.getLogger(__name__)
+
+
+def run_rover(
+    observation_path: StrPath,
+    delays_path: StrPath,
+    *,
+    nav_paths: Sequence[StrPath] = (),
+    packet_paths: Sequence[StrPath] = (),
+    fixes_path: StrPath | None = None,
+    systems: str = SYSTEMS,
+    settings: RoverSettings | None = None,
+    options: InputOptions | None = None,
+) -> None:
+    """Write DELAYS.csv and, if asked, FIXES.csv. Bad input leaves neither."""
+    _refuse_overwriting([observation_path, *nav_paths, *packet_paths], [delays_path, fixes_path])
+    settings = replace(settings or RoverSettings(), fixes=fixes_path is not None)
+    navigation = read_navigation(nav_paths)
+    blocks = read_observations(
+        observation_path,
+        systems,
+        navigation=navigation,
+        kinds="CL" if settings.smoothing_s else "C",
+        options=options or InputOptions(),
+    )
+    with ExitStack() as stack:
+        rover = stack.enter_context(DesktopRover(navigation, settings))
+        packets = [packet for path in packet_paths for packet in _deliver(path, rover)]
+        delays_file = stack.enter_context(_csv_file(delays_path, DELAYS_HEADER))
+        fixes_file = fixes_path and stack.enter_context(_csv_file(fixes_path, FIXES_HEADER))
+        by_source = np.zeros(len(SOURCES), dtype=np.int64)
+        for result in map(rover.process, filter(len, blocks)):
+            delays_file.write(delay_rows(result))
+            if fixes_file:
+                fixes_file.write(fix_rows(result))
+            answered = result.source[np.isfinite(result.delay_m)]
+            by_source += np.bincount(answered, minlength=len(SOURCES))
+        tally, verdicts = rover.tally, rover.firmware.verdicts
+        tally.check(observation_path, needs_fixes=settings.fixes)
+        if packet_paths and not by_source[CORE:].any():
+            rover_m = result.sky.receiver_m[-1]
+            cause = why_unused(packets, tally.first_s, tally.last_s, rover_m, verdicts)
+            raise InputError(cause, ", ".join(map(str, packet_paths)))
+    tally.warn(needs_fixes=settings.fixes)
+    if refusals := describe_refusals(verdicts):
+        _log.warning("packets refused: %s", refusals)
+    _log_summary(by_source.tolist(), tally.epochs, tally.fixes if settings.fixes else None)
+
+
+def _refuse_overwriting(inputs: Iterable[StrPath], outputs: Iterable[StrPath | None]) -> None:
+    taken = dict.fromkeys((Path(path).resolve() for path in inputs), "an input")
+    for path in (Path(output) for output in outputs if output is not None):
+        if path.resolve() in taken and (path.is_file() or not path.exists()):
+            raise InputError(f"is also {taken[path.resolve()]}, and would be overwritten", path)
+        taken[path.resolve()] = "the other output"
+
+
+def _deliver(path: StrPath, rover: DesktopRover) -> Iterator[Packet]:
+    for number, payload in enumerate(read_payloads(path), 1):
+        try:
+            yield decode(payload)
+        except PacketError as error:
+            raise InputError(f"packet {number}: {error}", path) from None
+        rover.deliver(payload)
+
+
+@contextmanager
+def _csv_file(path: StrPath, header: str) -> Iterator[TextIO]:
+    with atomic_path(path) as scratch, scratch.open("w", encoding="ascii", newline="") as file:
+        file.write(header)
+        yield file
+
+
+def _log_summary(by_source: list[int], epochs: int, fixes: int | None) -> None:
+    total = sum(by_source)
+    shares = [
+        f"{count / total:.1%} {source}"
+        for source, count in reversed(list(zip(SOURCES, by_source, strict=True)))
+        if count
+    ]
+    solved = "" if fixes is None else f", {fixes:,} fixes"
+    _log.info("%s", f"{epochs:,} epochs{solved}, {total:,} delays: {', '.join(shares)}")
