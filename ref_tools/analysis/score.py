@@ -7,7 +7,6 @@ import numpy as np
 
 from ref_tools.errors import InputError
 from ref_tools.gnss.arrays import Bools, Floats
-from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import Observations
 from ref_tools.tec.slant import Position, slant_tec, system_columns
@@ -46,9 +45,7 @@ def true_delays(
 ) -> TrueDelays:
     """Carrier levelled over whole arcs, less the broadcast group delay."""
     slant = slant_tec(observations, navigation, position_m, signals)
-    pairs = slant.pairs
-    hertz = np.array([pairs[sat[0]].first_hz if sat[0] in pairs else np.nan for sat in slant.sats])
-    delay_m = (slant.levelled_tecu - slant.broadcast_bias_tecu) * DELAY_M_HZ2_PER_TECU / hertz**2
+    delay_m = (slant.levelled_tecu - slant.broadcast_bias_tecu) * slant.first_metres_per_tecu
     return TrueDelays(slant.time_s, slant.sats, slant.azimuth_rad, slant.elevation_rad, delay_m)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ref_tools.errors import InputError
 from ref_tools.gnss.arrays import Bools, Floats, Ints
-from ref_tools.gnss.constants import SPEED_OF_LIGHT_M_S
+from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU, SPEED_OF_LIGHT_M_S
 from ref_tools.gnss.gpstime import format_time
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import Observations
@@ -19,8 +19,10 @@ from ref_tools.gnss.signals import (
     dual_frequency,
     parse_signals,
     satellite_bias_tecu,
+    single_frequency,
 )
 from ref_tools.orbits.orbits import Look, Orbits
+from ref_tools.positioning.rough import rough_position
 from ref_tools.tec.levelling import Levelled, level
 
 _log = logging.getLogger(__name__)
@@ -50,6 +52,12 @@ class SlantTec:
     arc: Ints
     broadcast_bias_tecu: Floats  # what the broadcast group delay adds to code TEC
     left_out: Mapping[str, str]  # satellite: why some or all of it was not levelled
+
+    @property
+    def first_metres_per_tecu(self) -> Floats:
+        """Per satellite, the delay on its first signal: that of the rover's band."""
+        pairs = (self.pairs.get(sat[0]) for sat in self.sats)
+        return np.array([DELAY_M_HZ2_PER_TECU / p.first_hz**2 if p else np.nan for p in pairs])
 
 
 def system_columns(sats: Sequence[str]) -> dict[str, Bools]:
@@ -121,6 +129,19 @@ def describe_left_out(left_out: Mapping[str, str]) -> str:
     )
 
 
+def receiver_position(
+    observations: Observations, navigation: Navigation, position_m: Position | None = None
+) -> Floats:
+    """As given, or as the observations state it, or else from their ranges."""
+    stated_m = observations.site.position_m if position_m is None else position_m
+    if stated_m is not None:
+        return np.array(stated_m, dtype=float)
+    if fix := rough_position(single_frequency(observations), Orbits(navigation)):
+        return fix[1]
+    name = observations.site.name or "the receiver"
+    raise InputError(f"{name} states no position, and its ranges and the ephemerides give none")
+
+
 def slant_tec(
     observations: Observations,
     navigation: Navigation,
@@ -132,10 +153,7 @@ def slant_tec(
     pairs = choose_pairs(observations, parse_signals(signals))
     if not pairs:
         raise InputError(f"{name} has no satellite with code and carrier on two frequencies")
-    position = observations.site.position_m if position_m is None else position_m
-    if position is None:
-        raise InputError(f"the position of {name} is not known: give it")
-    receiver_m = np.array(position, dtype=float)
+    receiver_m = receiver_position(observations, navigation, position_m)
     dual = dual_frequency(observations, pairs)
     look = Orbits(navigation).look(receiver_m, dual.time_s, dual.sats)
     if not np.isfinite(look.elevation_rad + dual.first_code_m).any():

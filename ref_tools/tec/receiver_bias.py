@@ -1,0 +1,37 @@
+"""What the receiver-bias estimators are given and give back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ref_tools.gnss.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Rays:
+    """Epochs a few minutes apart. Arrays are (epoch, satellite) unless noted."""
+
+    time_s: Floats
+    sats: tuple[str, ...]
+    tecu: Floats  # slant, less the satellite's bias; NaN where there is none
+    position_m: Floats  # (3,)
+    azimuth_rad: Floats
+    elevation_rad: Floats
+    obliquity: Floats  # of the user's shell
+    tecu_per_ns: Floats  # per satellite
+    level_sigma_tecu: Floats  # per satellite
+    bias_sigma_tecu: Floats  # per satellite
+
+    def above(self, mask_deg: float) -> Floats:
+        return np.where(self.elevation_rad > np.radians(mask_deg), self.tecu, np.nan)
+
+
+@dataclass(frozen=True)
+class ReceiverBias:
+    """In the IGS sign: first signal minus second."""
+
+    value_ns: float
+    sigma_ns: float
+    # What a method that estimates them too adds to the satellites' biases.
+    satellite_changes_ns: Mapping[str, float] = field(default_factory=dict)

@@ -1,0 +1,177 @@
+"""Satellite code biases, from broadcast group delay or from a Bias-SINEX or IONEX file.
+
+Only the sum of a satellite's and a receiver's bias can be measured, so a receiver's bias holds for
+one convention, the datum. IGS products make each constellation's biases sum to zero; broadcast
+group delays do not, and differ from them by several nanoseconds.
+"""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ref_tools.errors import InputError
+from ref_tools.files import StrPath
+from ref_tools.formats.bias_sinex import CodeBias, difference_ns, read_bias_sinex
+from ref_tools.formats.compression import unpacked_chunks
+from ref_tools.formats.ionex import is_ionex, read_ionex_biases
+from ref_tools.gnss.arrays import Floats
+from ref_tools.gnss.constants import SYSTEM_NAMES
+from ref_tools.gnss.gpstime import DAY_S
+from ref_tools.gnss.navigation import Navigation
+from ref_tools.gnss.signals import SignalPair, satellite_bias_tecu
+from ref_tools.orbits.orbits import Orbits
+from ref_tools.tec.slant import SlantTec, median_of_known, system_columns
+
+_log = logging.getLogger(__name__)
+
+# Systems whose biases the IGS publishes, with the least size of a whole constellation.
+_WHOLE_CONSTELLATION = {"G": 30, "E": 22, "J": 3}
+_PRECISE_GPS_CODES = ("C1W", "C1P", "C1Y")
+_FILE_SIGMA_NS = 0.2
+_BROADCAST_SIGMA_NS = 0.5
+_OTHER_CODE_SIGMA_NS = 1.3  # the spread of GPS's C1C - C1W, which neither TGD nor IONEX has
+_STALE_S = 31 * DAY_S
+
+
+@dataclass(frozen=True)
+class BiasFile:
+    kind: str  # "Bias-SINEX" or "IONEX"
+    path: StrPath
+    satellites: Mapping[str, list[CodeBias]]
+
+    @classmethod
+    def read(cls, path: StrPath) -> "BiasFile":
+        head = next(iter(unpacked_chunks(path)), b"")
+        if is_ionex(head):
+            biases = [
+                CodeBias(sat, "", "C1W", "C2W", -np.inf, np.inf, bias.value_ns)
+                for sat, bias in read_ionex_biases(path).satellites.items()
+            ]
+            return cls("IONEX", path, {bias.prn: [bias] for bias in biases if bias.prn[0] == "G"})
+        if b"%=BIA" not in head[:1000].replace(b"\0", b"").upper():
+            raise InputError("neither a Bias-SINEX nor an IONEX file", path)
+        satellites: dict[str, list[CodeBias]] = {}
+        for bias in read_bias_sinex(path):
+            if not bias.station:
+                satellites.setdefault(bias.prn, []).append(bias)
+        return cls("Bias-SINEX", path, satellites)
+
+    def bias_ns(self, sat: str, first_code: str, second_code: str, time_s: float) -> float:
+        """From the records nearest in time; NaN if the file cannot give this difference."""
+        if self.kind == "IONEX" and (first_code[1], second_code[1]) == ("1", "2"):
+            first_code, second_code = "C1W", "C2W"
+        records = sorted(self.satellites.get(sat, []), key=lambda bias: bias.distance_s(time_s))
+        value_ns = difference_ns(records, first_code, second_code)
+        if value_ns is None and sat[0] != "G":
+            # Outside GPS, a satellite's pilot and data signals on a band share nearly one bias.
+            by_band = (
+                replace(bias, first_code=bias.first_code[:2], second_code=bias.second_code[:2])
+                for bias in records
+            )
+            value_ns = difference_ns(by_band, first_code[:2], second_code[:2])
+        return np.nan if value_ns is None else value_ns
+
+    def warn_if_stale(self, time_s: float) -> None:
+        records = (bias for biases in self.satellites.values() for bias in biases)
+        age_s = min((bias.distance_s(time_s) for bias in records), default=0)
+        if age_s > _STALE_S:
+            _log.warning("%s: its biases are %d days from the data", self.path, age_s // DAY_S)
+
+
+@dataclass(frozen=True)
+class SatelliteBiases:
+    """Of one system, in the IGS sign."""
+
+    source: str  # "broadcast", "Bias-SINEX" or "IONEX"
+    value_ns: Floats  # (epoch, satellite of this system)
+    sigma_ns: float  # of each satellite
+    datum: str  # "zero mean", "broadcast" or "file"
+    broadcast_offset_ns: float  # the broadcast biases minus these, on average
+    datum_sigma_ns: float = 0.0
+
+
+def code_names(pair: SignalPair) -> str:
+    return f"{pair.first_code}-{pair.second_code}"
+
+
+def _constellation_ns(navigation: Navigation, pair: SignalPair, time_s: Floats) -> Floats:
+    """The broadcast bias of each satellite with an ephemeris near this time, in view or not."""
+    sats = sorted({found.sat for found in navigation.ephemerides if found.sat[0] == pair.system})
+    times_s = np.linspace(time_s[0] - DAY_S / 2, time_s[-1] + DAY_S / 2, 49)
+    states = Orbits(navigation).states(times_s, sats)
+    bias_ns = satellite_bias_tecu(states, {pair.system: pair}, sats) / pair.tecu_per_ns
+    usual_ns = median_of_known(bias_ns, axis=0)
+    return usual_ns[np.isfinite(usual_ns)]
+
+
+def _sigma_ns(pair: SignalPair, of_precise_codes_ns: float) -> float:
+    described = pair.system != "G" or (
+        pair.first_code in _PRECISE_GPS_CODES and pair.bands[1] == "2"
+    )
+    return of_precise_codes_ns if described else _OTHER_CODE_SIGMA_NS
+
+
+def _from_broadcast(
+    broadcast_ns: Floats, navigation: Navigation, pair: SignalPair, time_s: Floats
+) -> SatelliteBiases:
+    sigma_ns = _sigma_ns(pair, _BROADCAST_SIGMA_NS)
+    constellation_ns = _constellation_ns(navigation, pair, time_s)
+    count = len(constellation_ns)
+    if pair.system not in _WHOLE_CONSTELLATION or count < 2:
+        return SatelliteBiases("broadcast", broadcast_ns, sigma_ns, "broadcast", 0.0)
+    mean_ns = float(constellation_ns.mean())
+    unseen = max(0.0, 1 - count / _WHOLE_CONSTELLATION[pair.system])
+    mean_sigma_ns = float(constellation_ns.std(ddof=1) * np.sqrt(unseen / count))
+    return SatelliteBiases(
+        "broadcast", broadcast_ns - mean_ns, sigma_ns, "zero mean", mean_ns, mean_sigma_ns
+    )
+
+
+def _from_file(
+    broadcast_ns: Floats, file: BiasFile, pair: SignalPair, sats: list[str], time_s: Floats
+) -> SatelliteBiases | None:
+    """A satellite that the file lacks gets its broadcast value, moved to the file's datum."""
+    days, day_of_row = np.unique(time_s // DAY_S, return_inverse=True)
+    value_ns = np.array(
+        [
+            [file.bias_ns(sat, pair.first_code, pair.second_code, noon_s) for sat in sats]
+            for noon_s in (days + 0.5) * DAY_S
+        ]
+    )[day_of_row]
+    offsets_ns = median_of_known(broadcast_ns - value_ns, axis=0)
+    if np.isnan(offsets_ns).all():
+        return None
+    offset_ns = float(np.nanmean(offsets_ns))
+    missing = np.isnan(value_ns[0]) & np.isfinite(broadcast_ns).any(axis=0)
+    if missing.any():
+        names = " ".join(np.array(sats)[missing])
+        _log.warning("%s: no bias for %s; using the broadcast group delay", file.path, names)
+    value_ns = np.where(np.isnan(value_ns), broadcast_ns - offset_ns, value_ns)
+    sigma_ns = _sigma_ns(pair, _FILE_SIGMA_NS) if file.kind == "IONEX" else _FILE_SIGMA_NS
+    return SatelliteBiases(file.kind, value_ns, sigma_ns, "file", offset_ns)
+
+
+def satellite_biases(
+    slant: SlantTec, navigation: Navigation, file: BiasFile | None = None
+) -> dict[str, SatelliteBiases]:
+    """For each system that has levelled TEC. Those that `file` lacks use the broadcast."""
+    found = {}
+    for system, columns in system_columns(slant.sats).items():
+        if np.isnan(slant.levelled_tecu[:, columns]).all():
+            continue
+        pair = slant.pairs[system]
+        sats = [sat for sat in slant.sats if sat[0] == system]
+        broadcast_ns = slant.broadcast_bias_tecu[:, columns] / pair.tecu_per_ns
+        given = _from_file(broadcast_ns, file, pair, sats, slant.time_s) if file else None
+        found[system] = given or _from_broadcast(broadcast_ns, navigation, pair, slant.time_s)
+    if file and found:
+        lacking = [system for system in found if found[system].source == "broadcast"]
+        names = ", ".join(f"{SYSTEM_NAMES[s]} {code_names(slant.pairs[s])}" for s in lacking)
+        if len(lacking) == len(found):
+            raise InputError(f"has no satellite biases for {names}", file.path)
+        if lacking:
+            _log.warning("%s: no biases for %s; using broadcast group delays", file.path, names)
+        file.warn_if_stale(float(slant.time_s[0]))
+    return found
