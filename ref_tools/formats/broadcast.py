@@ -190,6 +190,16 @@ class BroadcastEphemeris:
     def week_is_full(self) -> bool:
         return self.sat[0] == "E"
 
+    @property
+    def is_possible(self) -> bool:
+        """A satellite out of service may broadcast alternating ones and zeros, with a good CRC."""
+        return (
+            not self.sat.endswith("00")
+            and 4000 < self.values["sqrt_semi_major_axis"] < 8000
+            and self.values["eccentricity"] < 0.3
+            and max(self.values["toe_s"], self.values["toc_s"]) < WEEK_S
+        )
+
     def dated(self, now_s: float, received_s: float) -> Ephemeris:
         week = self.week if self.week_is_full else nearest_week(self.week, now_s / WEEK_S)
         toe_tow_s = self.values["toe_s"]

@@ -60,6 +60,9 @@ class Timeline:
 
     def add_broadcast(self, found: Broadcast) -> None:
         if isinstance(found, BroadcastEphemeris):
+            if not found.is_possible:
+                self._problems["impossible ephemerides skipped"] += 1
+                return
             self.weeks.note_ephemeris(found)
         if self._waiting or self._now_s == -math.inf:
             self._wait(found)

@@ -93,6 +93,7 @@ class WeekFinder:
             return 0
         said = hint.week if hint.week_is_full else nearest_week(hint.week, week)
         if said == week:
+            # A ten-bit week cannot answer a doubt about the rollover.
             if hint.week_is_full or all(abs(off) % WEEK_ROLLOVER for off in self._dissent.values()):
                 self._dissent.clear()
             return 0

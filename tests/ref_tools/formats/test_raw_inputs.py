@@ -1,0 +1,53 @@
+import gzip
+import math
+
+import pytest
+
+from ref_tools.errors import InputError
+from ref_tools.formats.bits import Bits
+from ref_tools.formats.inputs import read_navigation, read_observations
+from ref_tools.formats.stream_frames import rtcm_frame
+from ref_tools.gnss.navigation import Navigation
+from ref_tools.gnss.observations import concatenate
+from tests.support.raw_streams import assert_same, decode, midweek_run, nmea, rtcm_epochs
+
+
+def test_packed_logs_in_any_order_and_under_any_name_are_one_run(tmp_path):
+    epochs = rtcm_epochs(midweek_run())
+    (tmp_path / "b.24o").write_bytes(gzip.compress(b"".join(epochs[:30])))
+    (tmp_path / "a.txt").write_bytes(b"ICY 200 OK\r\n" + b"".join(epochs[30:]))
+    navigation = Navigation()
+    found = concatenate(read_observations(sorted(tmp_path.iterdir()), navigation=navigation))
+    expected, expected_navigation, _ = decode(epochs)
+    assert_same(found, expected)
+    assert navigation == expected_navigation
+
+
+def test_a_log_serves_as_a_navigation_file(tmp_path):
+    epochs = rtcm_epochs(midweek_run())
+    (tmp_path / "log").write_bytes(b"".join(epochs[1:]))
+    ephemerides = read_navigation([tmp_path / "log"]).ephemerides
+    assert {found.sat for found in ephemerides} >= set(decode(epochs)[0].sats)
+    assert {found.received_s for found in ephemerides} == {-math.inf}
+
+
+def test_damage_is_reported_once(tmp_path, caplog):
+    (tmp_path / "log").write_bytes(b"\0\0".join(rtcm_epochs(midweek_run())[:4]))
+    assert len(concatenate(read_observations([tmp_path / "log"]))) == 4
+    assert caplog.messages == [f"{tmp_path / 'log'}: bytes skipped that are in no intact frame: 6"]
+
+
+@pytest.mark.parametrize(
+    ("content", "systems", "cause"),
+    [
+        (lambda: b"a,b\n1,2\n", "G", "is not RINEX, RTCM 3, UBX"),
+        (lambda: nmea(b"GPGGA,,,,"), "G", "holds only NMEA"),
+        (lambda: rtcm_frame(Bits(1004, 12).to_bytes()), "G", r"MSM4 to MSM7 .*found RTCM 1004"),
+        (lambda: rtcm_epochs(midweek_run())[0], "E", "no observations of Galileo"),
+        (lambda: rtcm_epochs(midweek_run(), ephemerides=False)[0], "G", "--nav .* or --week"),
+    ],
+)
+def test_a_file_without_observations_says_why(tmp_path, content, systems, cause):
+    (tmp_path / "log").write_bytes(content())
+    with pytest.raises(InputError, match=f"log: .*{cause}"):
+        list(read_observations([tmp_path / "log"], systems))
