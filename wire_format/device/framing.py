@@ -1,4 +1,4 @@
-"""Packets on a byte stream: 0, COBS(payload + inverted CRC-24Q), 0.
+"""Packets on a byte stream: 0, COBS(payload + CRC-24Q), 0.
 
 A zero never occurs inside a frame, so there is no length field that could swallow good frames.
 """
@@ -6,8 +6,6 @@ A zero never occurs inside a frame, so there is no length field that could swall
 from wire_format.device.layout import MAX_PAYLOAD_BYTES
 
 _MAX_BODY_BYTES = MAX_PAYLOAD_BYTES + 3
-# Without the inversion, a zero added to the end of a body would leave its CRC right.
-_INVERT = 0xFFFFFF
 
 
 def _nibble_remainder(nibble: int) -> int:
@@ -29,11 +27,16 @@ def crc24q(data: bytes) -> int:
     return crc
 
 
+def _checksum(payload: bytes) -> bytes:
+    # The length is not sent but is checked: CRC-24Q alone misses a zero added at either end.
+    return crc24q(len(payload).to_bytes(2, "big") + payload).to_bytes(3, "big")
+
+
 def frame(payload: bytes) -> bytes:
     if not 0 < len(payload) <= MAX_PAYLOAD_BYTES:
         raise ValueError("a payload has 1 to %d bytes" % MAX_PAYLOAD_BYTES)
     framed = b"\0"
-    for run in (payload + (crc24q(payload) ^ _INVERT).to_bytes(3, "big")).split(b"\0"):
+    for run in (payload + _checksum(payload)).split(b"\0"):
         while len(run) >= 254:
             framed += b"\xff" + run[:254]
             run = run[254:]
@@ -80,7 +83,7 @@ class Deframer:
     def _finish(self, size: int, payloads: list[bytes]) -> None:
         if 3 < size <= _MAX_BODY_BYTES:
             payload = bytes(self._body[: size - 3])
-            if crc24q(payload) ^ _INVERT == int.from_bytes(self._body[size - 3 : size], "big"):
+            if _checksum(payload) == bytes(self._body[size - 3 : size]):
                 self.frames += 1
                 payloads.append(payload)
                 return
