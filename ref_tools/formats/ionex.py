@@ -45,16 +45,19 @@ def is_ionex(head: bytes) -> bool:
     return _VERSION_LABEL.encode() in head[:1000].replace(b"\0", b"").upper()
 
 
-def read_ionex(path: StrPath) -> MapGrid:
-    """The maps of a plain or compressed file. Their UT is taken for GPS time."""
-    reader = _Reader(path)
+def read_ionex(path: StrPath, chunks: Iterable[bytes] | None = None) -> MapGrid:
+    """The maps of a plain or compressed file. Their UT is taken for GPS time.
+
+    `chunks` is the unpacked content, if the caller has opened the file already.
+    """
+    reader = _Reader(path, chunks or unpacked_chunks(path))
     reader.read_header()
     return reader.read_maps()
 
 
 def read_ionex_biases(path: StrPath) -> IonexBiases:
     """The biases in the header, which may have none."""
-    reader = _Reader(path)
+    reader = _Reader(path, unpacked_chunks(path))
     reader.read_header()
     return reader.biases
 
@@ -64,15 +67,15 @@ def _label(line: str) -> str:
 
 
 class _Reader:
-    def __init__(self, path: StrPath) -> None:
+    def __init__(self, path: StrPath, chunks: Iterable[bytes]) -> None:
         self.biases = IonexBiases()
         self._path = path
         self._line_number = 0
-        self._lines = self._filled_lines()
+        self._lines = self._filled_lines(chunks)
         self._header: dict[str, list[float]] = {"EXPONENT": [-1], "BASE RADIUS": [6371.0]}
 
-    def _filled_lines(self) -> Iterator[str]:
-        for line in text_lines(unpacked_chunks(self._path), self._path):
+    def _filled_lines(self, chunks: Iterable[bytes]) -> Iterator[str]:
+        for line in text_lines(chunks, self._path):
             self._line_number += 1
             if line.strip() and _label(line) != "COMMENT":
                 yield line.rstrip()

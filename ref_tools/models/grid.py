@@ -10,7 +10,8 @@ import numpy as np
 
 from ref_tools.gnss.arrays import Bools, Floats, Ints
 from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU, EARTH_RADIUS_M
-from ref_tools.gnss.gpstime import DAY_S
+from ref_tools.gnss.gpstime import DAY_S, format_time
+from ref_tools.gnss.navigation import KlobucharCoefficients
 from ref_tools.models.shell import Shell
 
 POINT_SPACING_DEG = 5
@@ -44,6 +45,9 @@ class Grid(ABC):
     @abstractmethod
     def _interpolate(self, time_s: Floats, latitude_deg: Floats, longitude_deg: Floats) -> Tec:
         """Takes finite one-dimensional arrays of equal length."""
+
+    def describe_span(self) -> str:
+        return " to ".join(map(format_time, self.span_s)) + " GPS time"
 
     def vertical(
         self, time_s: Floats | float, latitude_rad: Floats | float, longitude_rad: Floats | float
@@ -194,7 +198,9 @@ class BroadcastGrid(Grid):
     updates: list[PointUpdate] = field(repr=False)  # at least one
     name: str = "broadcast grid"
     wide_cells: bool = False  # SBAS: try 10 degree cells where the mask has no 5 degree cell
+    testing_from_s: float = np.inf  # SBAS: when it first said that it is in test mode
     counts: dict[str, int] = field(default_factory=dict)  # what the reader saw, by label
+    klobuchar: list[KlobucharCoefficients] = field(default_factory=list)  # NavIC's message 11
 
     @property
     def shell(self) -> Shell:
@@ -299,10 +305,13 @@ def _cell_weights(x: Floats, y: Floats, present: Bools) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class BestOfGrids(Grid):
-    """Several SBAS satellites heard at once: each pierce point takes the smallest sigma."""
+    """Several broadcasts heard at once: each pierce point takes the smallest sigma.
+
+    A service in test mode counts only where no other answers, since its sigma is no promise.
+    """
 
     grids: tuple[BroadcastGrid, ...]
-    name: str = "SBAS"
+    name: str = "broadcast grids"
 
     @property
     def shell(self) -> Shell:
@@ -317,5 +326,6 @@ class BestOfGrids(Grid):
         answers = np.array(
             [grid._interpolate(time_s, latitude_deg, longitude_deg) for grid in self.grids]
         )
-        best = np.nan_to_num(answers[:, 1], nan=np.inf).argmin(axis=0)
+        testing = np.array([time_s >= grid.testing_from_s for grid in self.grids])
+        best = np.lexsort((answers[:, 1], testing, np.isnan(answers[:, 0])), axis=0)[0]
         return Tec(*answers[best, :, np.arange(len(time_s))].T)

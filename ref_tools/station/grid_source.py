@@ -1,0 +1,124 @@
+"""Packets fitted to a grid's delays, so that a single-frequency station can be a reference."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ref_tools.errors import InputError
+from ref_tools.gnss import geodesy
+from ref_tools.gnss.arrays import Floats
+from ref_tools.gnss.navigation import Navigation
+from ref_tools.gnss.observations import Observations
+from ref_tools.gnss.signals import single_frequency
+from ref_tools.models.grid import Grid, MapGrid
+from ref_tools.orbits.orbits import Orbits
+from ref_tools.positioning.rough import rough_position
+from ref_tools.station.published import published_packet
+from ref_tools.station.settings import StationSettings
+from wire_format.packet import Packet
+
+_log = logging.getLogger(__name__)
+
+_MASK_RAD = np.radians(5)
+_RETRY_S = 30  # after an epoch without a solution
+_SATELLITES_NEEDED = 6
+
+
+def grid_packets(
+    grid: Grid, blocks: Iterable[Observations], navigation: Navigation, settings: StationSettings
+) -> list[Packet]:
+    """TSE or MPR through the grid's slant TEC towards the satellites that the station tracks.
+
+    One packet per interval, from its first epoch with a solution. The method "robust" needs
+    measured delays, so MPR stands in for it.
+    """
+    if settings.method == "robust":
+        _log.info("fitting MPR: the robust method needs two frequencies")
+        settings = replace(settings, method="mpr")
+    if isinstance(grid, MapGrid):
+        _log.warning("IONEX maps are made afterwards: a live station could not send these packets")
+    station = _GridStation(grid, navigation, settings)
+    for block in blocks:
+        station.process(block)
+    return station.finish()
+
+
+class _GridStation:
+    def __init__(self, grid: Grid, navigation: Navigation, settings: StationSettings) -> None:
+        self._grid = grid
+        self._orbits = Orbits(navigation)
+        self._settings = settings
+        self._position_m: Floats | None = (
+            None if settings.position_m is None else np.array(settings.position_m)
+        )
+        self._last_try_s = -np.inf
+        self._packets: dict[int, Packet] = {}  # by interval
+        self._failures: dict[int, str] = {}
+
+    def process(self, block: Observations) -> None:
+        block = self._located(self._tries(block))
+        if self._position_m is None or not len(block):
+            return
+        look = self._orbits.look(self._position_m, block.time_s, block.sats)
+        wanted = np.array([sat[0] in self._settings.systems for sat in block.sats], dtype=bool)
+        tracked = wanted & np.isfinite(single_frequency(block).code_m)
+        usable = tracked & look.healthy & (look.elevation_rad >= _MASK_RAD)
+        latitude_rad, longitude_rad, _ = map(float, geodesy.to_geodetic(self._position_m))
+        place = latitude_rad, longitude_rad
+        slant = self._grid.slant(
+            block.time_s[:, None], *place, look.azimuth_rad, look.elevation_rad
+        )
+        slant_tecu = np.where(usable, slant.tecu, np.nan)
+        for row, time_s in enumerate(block.time_s.tolist()):
+            interval = round(time_s) // self._settings.interval_s
+            if interval in self._packets:
+                continue
+            rays = look.azimuth_rad[row], look.elevation_rad[row], slant_tecu[row]
+            if packet := published_packet(self._settings, time_s, *place, *rays):
+                self._packets[interval] = packet
+            else:
+                self._failures[interval] = self._cause(time_s, usable[row].sum(), slant_tecu[row])
+
+    def _tries(self, block: Observations) -> Observations:
+        """The first epoch of each interval, and one every _RETRY_S after it."""
+        second = block.time_s.round()
+        try_s = second - second % self._settings.interval_s % _RETRY_S
+        is_new = np.diff(try_s, prepend=self._last_try_s) > 0
+        self._last_try_s = try_s.max(initial=self._last_try_s)
+        return block.epochs(is_new)
+
+    def _located(self, block: Observations) -> Observations:
+        """The epochs from which the station's position is known."""
+        if self._position_m is None and block.site.position_m:
+            self._position_m = np.array(block.site.position_m)
+        if self._position_m is None and (
+            fix := rough_position(single_frequency(block), self._orbits)
+        ):
+            row, self._position_m = fix
+            return block.epochs(slice(row, None))
+        return block
+
+    def _cause(self, time_s: float, satellites: int, slant_tecu: Floats) -> str:
+        first_s, last_s = self._grid.span_s
+        if not first_s <= time_s <= last_s:
+            return f"the grid covers only {self._grid.describe_span()}"
+        if satellites < _SATELLITES_NEEDED:
+            return "fewer than six healthy satellites with an ephemeris are tracked"
+        if np.isfinite(slant_tecu).sum() < _SATELLITES_NEEDED:
+            return "the grid answers for fewer than six satellites"
+        return "the satellites' geometry is singular"
+
+    def finish(self) -> list[Packet]:
+        if self._position_m is None:
+            raise InputError(
+                "the station's position is unknown, and no fix gives it: use --position"
+            )
+        causes = Counter(cause for at, cause in self._failures.items() if at not in self._packets)
+        if not self._packets:
+            raise InputError(f"no packet from the grid: {'; '.join(causes) or 'no epochs'}")
+        for cause, count in causes.items():
+            _log.warning("no packet in %d intervals: %s", count, cause)
+        return list(self._packets.values())
