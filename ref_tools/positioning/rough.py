@@ -1,5 +1,7 @@
 """Where a receiver is, well enough to aim at satellites, whatever its header says."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ref_tools.gnss.arrays import Bools, Floats
@@ -62,7 +64,7 @@ class PositionTracker:
     def __init__(self) -> None:
         self._last_m = np.full(3, np.nan)
 
-    def follow(self, rough: Solution, stated_m: tuple[float, float, float] | None) -> Floats:
+    def follow(self, rough: Solution, stated_m: Sequence[float] | Floats | None) -> Floats:
         """(epoch, 3). An epoch without a fix keeps the position before it."""
         position_m = rough.position_m
         if stated_m is not None:
