@@ -143,7 +143,7 @@ class StreamDecoder:
 
     def _ubx(self, body: bytes) -> None:
         message, payload = body[:2], body[4:]
-        self._count(f"UBX {_UBX_NAMES.get(message) or message.hex('-').upper()}")
+        self._count(f"UBX {_UBX_NAMES.get(message, 'other')}")
         if message in (ubx.SFRB, ubx.SFRBX):
             for found in ubx.broadcasts_in(ubx.decode_subframe(message, payload), self._subframes):
                 self.timeline.add_broadcast(found)

@@ -1,0 +1,1 @@
+"""Our corrections in formats that other software reads."""
