@@ -9,7 +9,8 @@ from ref_tools.errors import InputError
 from ref_tools.gnss.arrays import Bools, Floats
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import Observations
-from ref_tools.tec.slant import Position, slant_tec, system_columns
+from ref_tools.tec.screening import system_columns
+from ref_tools.tec.slant import Position, slant_tec
 
 MASK_RAD = np.radians(10.0)
 

@@ -11,10 +11,10 @@ from ref_tools.models.shell import Shell
 from ref_tools.models.shell_parameters import ShellOfTime
 from ref_tools.reports.html import Cell, Section, picture, table
 from ref_tools.reports.style import add_legend, new_figure, set_title
-from ref_tools.reports.tec_plots import per_satellite_figure
+from ref_tools.reports.tec_plots import per_satellite_figure, satellite_groups
 from ref_tools.tec.calibration import CalibratedTec, obliquities
 from ref_tools.tec.frequencies import metres_per_tecu
-from ref_tools.tec.slant import median_of_known
+from ref_tools.tec.screening import median_of_known
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,13 +58,12 @@ def shell_comparison_section(
     change_percent = 100 * change_tecu / np.where(thin_tecu == 0, np.nan, thin_tecu)
     delays = metres_per_tecu(["L5", "S"])
     rows: list[list[Cell]] = []
-    for column in np.flatnonzero(np.isfinite(change_percent).any(axis=0)):
-        seen = np.isfinite(change_percent[:, column])
-        lowest_deg = np.degrees(tec.elevation_rad[seen, column].min())
-        percent, tecu = (max(of[seen, column], key=abs) for of in (change_percent, change_tecu))
-        changes_m = (tecu * metres for metres in delays.values())
-        rows.append([tec.sats[column], lowest_deg, percent, tecu, *changes_m])
-    header = ["Satellite", "Lowest elevation (°)", "VTEC (%)", "VTEC (TECU)"]
+    for label, columns in satellite_groups(tec).items():
+        seen = np.isfinite(change_percent) & np.isin(range(len(tec.sats)), columns)
+        lowest_deg = np.degrees(tec.elevation_rad[seen].min())
+        percent, tecu = (max(of[seen], key=abs) for of in (change_percent, change_tecu))
+        rows.append([label, lowest_deg, percent, tecu, *(tecu * k for k in delays.values())])
+    header = ["Satellites", "Lowest elevation (°)", "VTEC (%)", "VTEC (TECU)"]
     header += [f"Vertical delay at {label} (m)" for label in delays]
     middle = thick if isinstance(thick, Shell) else thick(float(np.median(tec.time_s)))
     return Section(
@@ -79,7 +78,7 @@ def shell_comparison_section(
                 per_satellite_figure(tec, {"Vertical TEC, thick less thin (%)": change_percent}),
                 "The shells differ most for low satellites.",
             ),
-            "The largest change for each satellite, thick less thin:",
+            "The largest changes, thick less thin:",
             table(header, rows),
         ],
     )

@@ -10,7 +10,7 @@ from ref_tools.reports.html import Section, facts, page, picture, table
 from ref_tools.reports.shell import describe_shell, shell_comparison_section
 from ref_tools.reports.tec_plots import levelling_figure, per_satellite_figure
 from ref_tools.tec.calibration import CalibratedTec
-from ref_tools.tec.slant import describe_left_out
+from ref_tools.tec.screening import describe_left_out
 from ref_tools.tec.summary import summary_of
 
 _TITLE = "Receiver bias (ns), first signal minus second"

@@ -30,17 +30,27 @@ def _label_time(panel: Axes, tec: CalibratedTec) -> None:
     panel.set_xlabel(f"Hours of GPS time from {to_calendar(tec.time_s[0]):%Y-%m-%d}")
 
 
+def satellite_groups(tec: CalibratedTec) -> dict[str, list[int]]:
+    """Columns by label: each satellite by itself if they are few, or else by system."""
+    columns = np.flatnonzero(np.isfinite(tec.slant_tecu).any(axis=0)).tolist()
+    groups: dict[str, list[int]] = {}
+    for column in columns:
+        sat = tec.sats[column]
+        label = sat if len(columns) <= len(PALETTE) else SYSTEM_NAMES[sat[0]]
+        groups.setdefault(label, []).append(column)
+    return groups
+
+
 def per_satellite_figure(tec: CalibratedTec, tables: Mapping[str, Floats]) -> Figure:
-    """A panel for each title. Satellites have colours of their own while there are enough."""
+    """A panel for each title."""
     figure, panels = new_figure(len(tables), 1, (9.0, 0.8 + 2.3 * len(tables)), sharex=True)
-    columns = np.flatnonzero(np.isfinite(tec.slant_tecu).any(axis=0))
-    few = len(columns) <= len(PALETTE)
-    labels = [tec.sats[column] if few else SYSTEM_NAMES[tec.sats[column][0]] for column in columns]
-    colours = dict(zip(dict.fromkeys(labels), PALETTE, strict=False))
+    groups = satellite_groups(tec)
+    colours = dict(zip(groups, PALETTE, strict=False))
     rows, hours = _thinned(tec)
     for panel, (title, values) in zip(panels, tables.items(), strict=True):
-        for column, label in zip(columns, labels, strict=True):
-            panel.plot(hours, values[rows, column], color=colours[label], lw=1.3 if few else 0.7)
+        for label, columns in groups.items():
+            width = 1.3 if len(columns) == 1 else 0.7
+            panel.plot(hours, values[rows, columns], color=colours[label], lw=width)
         set_title(panel, title)
     _label_time(panels[-1], tec)
     add_legend(figure, colours, columns=8)

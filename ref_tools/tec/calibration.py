@@ -19,14 +19,8 @@ from ref_tools.tec.joint_bias import joint_biases
 from ref_tools.tec.published_bias import frb_biases, kalman_biases
 from ref_tools.tec.receiver_bias import Rays, ReceiverBias
 from ref_tools.tec.satellite_biases import BiasFile, SatelliteBiases, satellite_biases
-from ref_tools.tec.slant import (
-    Position,
-    SlantTec,
-    describe_left_out,
-    median_of_known,
-    slant_tec,
-    system_columns,
-)
+from ref_tools.tec.screening import describe_left_out, median_of_known, system_columns
+from ref_tools.tec.slant import Position, SlantTec, slant_tec
 
 _log = logging.getLogger(__name__)
 
@@ -53,6 +47,7 @@ class TecSettings:
             raise InputError(f"the method {self.method!r} must be one of {', '.join(ESTIMATORS)}")
         if not 0 <= self.mask_deg < 90:
             raise InputError(f"the elevation mask {self.mask_deg:g} must be from 0 to 90 degrees")
+        parse_signals(self.signals)
 
 
 @dataclass(frozen=True)

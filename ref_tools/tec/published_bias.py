@@ -5,7 +5,7 @@ import numpy as np
 from ref_tools.gnss.arrays import Floats
 from ref_tools.models.shell import Shell
 from ref_tools.tec.receiver_bias import Rays, ReceiverBias
-from ref_tools.tec.slant import system_columns
+from ref_tools.tec.screening import system_columns
 
 _MASK_DEG = 20.0
 _WIDEST_NS = 1000.0
@@ -24,7 +24,9 @@ def _spread(vertical: Floats) -> float:
     return float(np.nanstd(vertical, axis=1).mean())
 
 
-def _fitted_bias(vertical_tecu: Floats, tecu_per_ns: Floats) -> ReceiverBias:
+def _fitted_bias(
+    vertical_tecu: Floats, tecu_per_ns: Floats, satellites_tecu: float
+) -> ReceiverBias:
     # The spread is convex in the bias, so narrowing in finds what trying every value would.
     low, high = -_WIDEST_NS, _WIDEST_NS
     while high - low > _RESOLUTION_NS:
@@ -35,7 +37,9 @@ def _fitted_bias(vertical_tecu: Floats, tecu_per_ns: Floats) -> ReceiverBias:
     # FRB takes real gradients for a bias. The spread that remains shows how large they are;
     # half of it is taken to have the pattern of a bias.
     remaining_tecu = _spread(vertical_tecu - value_ns * tecu_per_ns)
-    sigma_ns = 0.5 * remaining_tecu / max(_spread(tecu_per_ns), 1e-9)
+    sigma_ns = float(np.hypot(remaining_tecu / 2, satellites_tecu)) / max(
+        _spread(tecu_per_ns), 1e-9
+    )
     return ReceiverBias(value_ns, max(sigma_ns, _LEAST_SIGMA_NS))
 
 
@@ -48,7 +52,9 @@ def frb_biases(rays: Rays) -> dict[str, ReceiverBias]:
         # Two satellites can always be made to agree.
         usable = np.ix_(np.isfinite(vertical_tecu[:, columns]).sum(axis=1) >= 3, columns)
         if vertical_tecu[usable].size:
-            found[system] = _fitted_bias(vertical_tecu[usable], tecu_per_ns[usable])
+            sigmas_tecu = rays.bias_sigma_tecu[columns & np.isfinite(vertical_tecu).any(axis=0)]
+            averaged_tecu = sigmas_tecu.mean() / np.sqrt(len(sigmas_tecu))
+            found[system] = _fitted_bias(vertical_tecu[usable], tecu_per_ns[usable], averaged_tecu)
     return found
 
 

@@ -22,7 +22,8 @@ from ref_tools.gnss.gpstime import DAY_S
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.signals import SignalPair, satellite_bias_tecu
 from ref_tools.orbits.orbits import Orbits
-from ref_tools.tec.slant import SlantTec, median_of_known, system_columns
+from ref_tools.tec.screening import median_of_known, system_columns
+from ref_tools.tec.slant import SlantTec
 
 _log = logging.getLogger(__name__)
 
@@ -32,6 +33,7 @@ _PRECISE_GPS_CODES = ("C1W", "C1P", "C1Y")
 _FILE_SIGMA_NS = 0.2
 _BROADCAST_SIGMA_NS = 0.5
 _OTHER_CODE_SIGMA_NS = 1.3  # the spread of GPS's C1C - C1W, which neither TGD nor IONEX has
+_MISFIT_NS = 2 * _OTHER_CODE_SIGMA_NS
 _STALE_S = 31 * DAY_S
 
 
@@ -144,6 +146,13 @@ def _from_file(
     if np.isnan(offsets_ns).all():
         return None
     offset_ns = float(np.nanmean(offsets_ns))
+    if (misfit_ns := np.nanstd(offsets_ns)) > _MISFIT_NS:
+        _log.warning(
+            "%s: its %s biases are %.1f ns RMS from the broadcast ones; is it for this date?",
+            file.path,
+            SYSTEM_NAMES[pair.system],
+            misfit_ns,
+        )
     missing = np.isnan(value_ns[0]) & np.isfinite(broadcast_ns).any(axis=0)
     if missing.any():
         names = " ".join(np.array(sats)[missing])

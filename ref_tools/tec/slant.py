@@ -8,7 +8,7 @@ import numpy as np
 
 from ref_tools.errors import InputError
 from ref_tools.gnss.arrays import Bools, Floats, Ints
-from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU, SPEED_OF_LIGHT_M_S
+from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU
 from ref_tools.gnss.gpstime import format_time
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import Observations
@@ -24,14 +24,20 @@ from ref_tools.gnss.signals import (
 from ref_tools.orbits.orbits import Look, Orbits
 from ref_tools.positioning.rough import rough_position
 from ref_tools.tec.levelling import Levelled, level
+from ref_tools.tec.screening import (
+    NOISIEST_CODE_M,
+    WORST_RANGE_M,
+    WORST_TECU,
+    describe_left_out,
+    far_from_others,
+    range_errors_m,
+)
 
 _log = logging.getLogger(__name__)
 
 Position = Sequence[float] | Floats
 
-_NOISIEST_CODE_M = 5.0  # RMS of the difference of two codes about the carrier
-_WORST_RANGE_M = 100.0
-_WORST_TECU = 600.0  # from the other satellites; the greatest storms reach about 400
+_ELSEWHERE_M = 2000.0  # takes a position that is wrong by the order of 100 km
 
 
 @dataclass(frozen=True)
@@ -60,46 +66,23 @@ class SlantTec:
         return np.array([DELAY_M_HZ2_PER_TECU / p.first_hz**2 if p else np.nan for p in pairs])
 
 
-def system_columns(sats: Sequence[str]) -> dict[str, Bools]:
-    letters = np.array([sat[0] for sat in sats])
-    return {system: letters == system for system in sorted({sat[0] for sat in sats})}
-
-
-def median_of_known(values: Floats, axis: int) -> Floats:
-    """Like `np.nanmedian`, but fast on small tables and silent where nothing is known."""
-    ordered = np.sort(values, axis=axis)
-    count = np.isfinite(values).sum(axis=axis, keepdims=True)
-    low, high = (np.take_along_axis(ordered, k, axis) for k in ((count - 1) // 2, count // 2))
-    median: Floats = (low + high) / 2
-    return median
-
-
-def _far_from_others(values: Floats, sats: Sequence[str], limit: float) -> Bools:
-    """Samples that stand out of their system; it takes three satellites to tell which one does."""
-    far = np.zeros(values.shape, dtype=bool)
-    for columns in system_columns(sats).values():
-        own = values[:, columns]
-        distance = np.abs(own - median_of_known(own, axis=1))
-        enough = np.isfinite(own).sum(axis=1, keepdims=True) >= 3
-        # A rough station position spreads all ranges, and must not condemn any.
-        allowed = np.maximum(limit, 10 * median_of_known(distance, axis=1))
-        far[:, columns] = enough & (distance > allowed)
-    return far
+def _check_position(name: str, range_error_m: Floats) -> None:
+    # The gap between the two nearest is small even when several satellites are faulty.
+    gaps_m = np.diff(np.sort(range_error_m, axis=1), axis=1)
+    enough = np.isfinite(gaps_m).sum(axis=1) >= 2
+    if enough.any() and np.median(np.nanmin(gaps_m[enough], axis=1)) > _ELSEWHERE_M:
+        raise InputError(f"the ranges of {name} do not fit its position: give the right one")
 
 
 def _faults(dual: DualFrequency, look: Look, levelled: Levelled) -> dict[str, Bools]:
-    first, second = dual.first_hz**2, dual.second_hz**2
-    ionosphere_free_m = (first * dual.first_code_m - second * dual.second_code_m) / (first - second)
-    range_error_m = ionosphere_free_m - look.range_m + SPEED_OF_LIGHT_M_S * look.clock_s
+    range_error_m = range_errors_m(dual, look.range_m, look.clock_s)
     return {
         "marked unhealthy": ~look.healthy,
-        "ranges disagree with its orbit": _far_from_others(
-            range_error_m, dual.sats, _WORST_RANGE_M
-        ),
+        "ranges disagree with its orbit": far_from_others(range_error_m, dual.sats, WORST_RANGE_M),
         "code does not follow carrier": (
-            levelled.scatter_tecu * np.abs(dual.metres_per_tecu) > _NOISIEST_CODE_M
+            levelled.scatter_tecu * np.abs(dual.metres_per_tecu) > NOISIEST_CODE_M
         ),
-        "TEC is impossible": _far_from_others(levelled.tecu, dual.sats, _WORST_TECU),
+        "TEC is impossible": far_from_others(levelled.tecu, dual.sats, WORST_TECU),
     }
 
 
@@ -119,14 +102,6 @@ def _screen(dual: DualFrequency, look: Look, levelled: Levelled) -> tuple[Bools,
     for column in np.flatnonzero(measured.any(axis=0) & ~kept.any(axis=0)):
         left_out.setdefault(dual.sats[column], "no unbroken arc is long enough")
     return kept, dict(sorted(left_out.items()))
-
-
-def describe_left_out(left_out: Mapping[str, str]) -> str:
-    causes = dict.fromkeys(left_out.values())
-    groups = ([sat for sat in left_out if left_out[sat] == cause] for cause in causes)
-    return "; ".join(
-        f"{' '.join(sats)} ({cause})" for sats, cause in zip(groups, causes, strict=True)
-    )
 
 
 def receiver_position(
@@ -159,6 +134,7 @@ def slant_tec(
     if not np.isfinite(look.elevation_rad + dual.first_code_m).any():
         span = " to ".join(format_time(dual.time_s[row]) for row in (0, -1))
         raise InputError(f"no ephemerides for the dual-frequency satellites of {name}, {span}")
+    _check_position(name, range_errors_m(dual, look.range_m, look.clock_s))
     levelled = level(dual, look.elevation_rad)
     kept, left_out = _screen(dual, look, levelled)
     if left_out:

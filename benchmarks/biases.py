@@ -1,0 +1,103 @@
+"""Receiver biases from one day of one station, by `ionocast tec`.
+
+Real: the default (joint) estimate less the value that CAS or the IGS published for that day, with
+satellite biases from the broadcast and from the publisher's file. The priors of the joint solution
+were chosen with these three stations in view, so they are no independent test.
+Simulated: a day at each of six Indian sites, against the bias that was planted.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks._figure import Figure, data_folder
+from benchmarks._recordings import RECORDINGS
+from ref_tools.formats.inputs import read_navigation, read_observations
+from ref_tools.gnss.constants import SYSTEM_NAMES
+from ref_tools.gnss.gpstime import DAY_S
+from ref_tools.gnss.observations import concatenate
+from ref_tools.tec.calibration import ESTIMATORS, TecSettings, calibrated_tec
+from ref_tools.tec.summary import summary_of
+from sim.scenario import DEFAULT_START_S, Receiver, Scenario, Weather
+from sim.world import World
+
+_CAS = "equatorial/CAS0OPSRAP_20240100000_01D_01D_DCB.BIA.gz"
+# The file of satellite biases, and the receiver's biases in it (ns).
+PUBLISHED = {
+    "BELE": (_CAS, {"G": 0.019, "E": 9.969}),
+    "DGAR": (_CAS, {"G": 3.521, "E": 10.449}),
+    "HERS": ("ionex/igsg0010.18i", {"G": 5.066}),
+}
+TOLERANCE_NS = 1.5
+# Latitude, longitude and solar flux.
+_SITES = (
+    (8.5, 77, 90),
+    (13, 80, 170),
+    (17.4, 78.5, 130),
+    (23, 72.5, 75),
+    (26, 91.7, 150),
+    (30.3, 78, 110),
+)
+
+
+def _real() -> Iterator[Figure]:
+    data = data_folder()
+    for station, (file, published_ns) in PUBLISHED.items():
+        recording = RECORDINGS[station]
+        navigation = read_navigation(recording.navigation_paths(data))
+        observations = concatenate(read_observations([recording.reference_path(data)], "GE"))
+        for path in (None, data / file):
+            tec = calibrated_tec(observations, navigation, TecSettings(satellite_biases=path))
+            summary = summary_of(tec)
+            for system, true_ns in published_ns.items():
+                errors = (
+                    f"{name} {of['receiver_bias_ns'][system] - true_ns:+.1f} "
+                    f"± {of['receiver_bias_sigma_ns'][system]:.1f}"
+                    for name, of in summary["methods"].items()
+                )
+                yield Figure(
+                    f"{station}, {SYSTEM_NAMES[system]} {summary['signals'][system]}, "
+                    f"{summary['satellite_biases'][system]}: bias error",
+                    round(abs(summary["receiver_bias_ns"][system] - true_ns), 2),
+                    "ns",
+                    recording.source,
+                    at_most=TOLERANCE_NS,
+                    baseline=", ".join(errors),
+                )
+
+
+def _simulated(system: str, navic_satellites: int = 7) -> Iterator[Figure]:
+    results: dict[str, list[tuple[float, float]]] = {method: [] for method in ESTIMATORS}
+    for index, (latitude_deg, longitude_deg, solar_flux) in enumerate(_SITES):
+        scenario = Scenario(
+            seed=100 + index,
+            start_s=DEFAULT_START_S + 61 * index * DAY_S,
+            interval_s=120,
+            systems=system,
+            navic_satellites=navic_satellites,
+            receivers=(Receiver("station", latitude_deg, longitude_deg),),
+            weather=Weather(solar_flux),
+        )
+        world = World(scenario)
+        tec = calibrated_tec(world.run("station")[0], world.navigation())
+        offset_ns = tec.satellite_biases[system].broadcast_offset_ns
+        true_ns = world.receiver_bias_ns("station")[system] + offset_ns
+        for method, found in tec.estimates.items():
+            if bias := found.get(system):
+                results[method].append((bias.value_ns - true_ns, bias.sigma_ns))
+    name = f"NavIC, {navic_satellites} satellites" if system == "I" else SYSTEM_NAMES[system]
+    for title, unit, in_sigmas in (("bias error", "ns", False), ("error over sigma", "", True)):
+        rms = {
+            method: float(np.sqrt(np.mean([(e / s if in_sigmas else e) ** 2 for e, s in pairs])))
+            for method, pairs in results.items()
+        }
+        joint = round(rms.pop("joint"), 2)
+        baseline = ", ".join(f"{method} {value:.1f}" for method, value in rms.items())
+        yield Figure(f"{name}: RMS {title}", joint, unit, "simulated", baseline=baseline)
+
+
+def measure() -> Iterator[Figure]:
+    yield from _real()
+    yield from _simulated("G")
+    yield from _simulated("I")
+    yield from _simulated("I", 4)
