@@ -46,6 +46,7 @@ class _Recording:
 @dataclass(frozen=True)
 class _NavigationFile:
     path: Path
+    is_for_all: bool
     start_s: float
     end_s: float
     ephemerides: int
@@ -65,35 +66,32 @@ def find_station_days(
 
     A file counts for the day on which it starts. The files are opened as jobs: see `run_jobs`.
     """
-    named = dict.fromkeys((Path(path).absolute() for path in nav_paths), True)
-    found = {path: asked or path in named for path, asked in _files(paths, exclude)}
-    nav_only = {path: asked for path, asked in _files(named, exclude) if path not in found}
-    files = {**found, **nav_only}
-    jobs = [
-        Job(str(path), survey, (path, path in named, options), inputs=(path,)) for path in files
-    ]
+    named = [Path(path).absolute() for path in nav_paths]
+    roles = {**dict(_files(paths, exclude)), **dict.fromkeys(named, "navigation")}
+    jobs = [Job(str(path), survey, (path, role, options), (path,)) for path, role in roles.items()]
     outcomes = run_jobs(
         jobs, results_folder=results_folder, workers=workers, scheduler=scheduler, title="files"
     )
     recordings, navigation, failures, ignored = [], [], [], []
-    for (path, asked), outcome in zip(files.items(), outcomes, strict=True):
-        if outcome.error and (asked or _RECORDING_NAME.search(path.name)):
+    for path, outcome in zip(roles, outcomes, strict=True):
+        if outcome.error:
             failures.append(outcome)
-        elif outcome.result and "ephemerides" in outcome.result:
-            navigation.append(_NavigationFile(path, **outcome.result))
-        elif outcome.result and path not in nav_only:
-            recordings.append(_Recording(path, **outcome.result))
-        else:
+        elif outcome.result is None:
             ignored.append(path.name)
+        elif "ephemerides" in outcome.result:
+            navigation.append(_NavigationFile(path, path in named, **outcome.result))
+        else:
+            recordings.append(_Recording(path, **outcome.result))
     if ignored:
         shown = ", ".join(ignored[:5]) + (", ..." if len(ignored) > 5 else "")
         _log.warning("files ignored, with nothing in them to use: %d (%s)", len(ignored), shown)
     return _station_days(recordings, navigation), failures
 
 
-def survey(path: Path, is_navigation: bool, options: InputOptions) -> dict[str, Any] | None:
-    kind = "navigation" if is_navigation else content_kind(path)
-    if kind == "other":
+def survey(path: Path, role: str, options: InputOptions) -> dict[str, Any] | None:
+    """What sorting needs to know of a file; None for a bystander, such as a README."""
+    kind = role if role == "navigation" else content_kind(path)
+    if kind == "other" or (kind == "unknown" and role == "anything"):
         return None
     if kind == "navigation":
         toes_s = sorted(one.toe_s for one in read_navigation(path).ephemerides)
@@ -108,18 +106,20 @@ def survey(path: Path, is_navigation: bool, options: InputOptions) -> dict[str, 
     return {"start_s": first.time_s[0], "marker": site.name, "position_m": site.position_m}
 
 
-def _files(paths: Iterable[StrPath], exclude: Path | None) -> Iterator[tuple[Path, bool]]:
-    """Absolute, for the sake of remote workers; each with whether it was asked for by name."""
+def _files(paths: Iterable[StrPath], exclude: Path | None) -> Iterator[tuple[Path, str]]:
+    """Each file and its role. Paths are absolute, for the sake of remote workers."""
     excluded = exclude.resolve() if exclude else None
     for given in (Path(path).absolute() for path in paths):
         if not given.is_dir():
-            yield given, True
+            yield given, "recording"
             continue
         for path in sorted(given.rglob("*")):
-            hidden = any(part.startswith(".") for part in path.relative_to(given).parts)
-            ours = excluded in path.resolve().parents and not _RECORDING_NAME.search(path.name)
-            if not (hidden or path.is_dir() or ours):
-                yield path, False
+            if path.is_dir() or any(part[0] == "." for part in path.relative_to(given).parts):
+                continue
+            if _RECORDING_NAME.search(path.name):
+                yield path, "recording"
+            elif excluded not in path.resolve().parents:
+                yield path, "anything"
 
 
 def _station_days(
@@ -164,7 +164,8 @@ class _NavigationChooser:
         self._files = files
         self._by_owner: dict[str, list[_NavigationFile]] = {}
         for file in files:
-            owner = _prefix(file.path) if _prefix(file.path) in station_prefixes else ""
+            is_owned = not file.is_for_all and _prefix(file.path) in station_prefixes
+            owner = _prefix(file.path) if is_owned else ""
             self._by_owner.setdefault(owner, []).append(file)
 
     def of(self, group: list[_Recording]) -> tuple[Path, ...]:

@@ -89,12 +89,14 @@ def first_epoch(path: StrPath, options: InputOptions = InputOptions()) -> Observ
 
 
 def content_kind(path: StrPath) -> str:
-    """For RINEX "observations", "navigation" or "other"; for anything else "unknown"."""
+    """One of "observations", "navigation", "other" (all RINEX), "raw" and "unknown"."""
     notes = Notes(path)
     with closing(unpacked_chunks(path, notes)) as chunks:
         first = next(chunks, b"")
     if not is_rinex(first):
-        return "unknown"
+        from ref_tools.formats.raw_inputs import raw_kind
+
+        return "raw" if raw_kind(first) else "unknown"
     file = open_rinex(plain_text([first], notes), path)
     return (
         "observations" if file.kind == "O" else "navigation" if holds_navigation(file) else "other"

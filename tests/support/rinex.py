@@ -188,3 +188,9 @@ def navigation_header(version, alpha0=1.5e-8):
 def navigation_text(ephemerides, version, alpha0=1.5e-8):
     records = "".join(navigation_record(one, version) for one in ephemerides)
     return navigation_header(version, alpha0) + records
+
+
+def ion_record(sat, hour, first, message="LNAV"):
+    numbers = [f"{value:19.12E}" for value in (first, 2e-8, 3e-8, 4e-8, 5e4, 6e4, 7e4, 8e4)]
+    rows = ["".join(numbers[:3]), "".join(numbers[3:7]), numbers[7]]
+    return f"> ION {sat} {message}\n    2024 03 24 {hour:02d} 00 00" + "\n    ".join(rows) + "\n"

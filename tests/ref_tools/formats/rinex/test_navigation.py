@@ -13,6 +13,7 @@ from ref_tools.orbits.orbits import Orbits
 from tests.support.rinex import (
     START_S,
     ephemeris,
+    ion_record,
     labelled,
     made_up,
     navigation_header,
@@ -64,12 +65,6 @@ def test_galileo_clock_pairs_are_told_apart_and_other_systems_passed_over(tmp_pa
     text = navigation_text([ephemeris("C01"), *both], 3.04) + glonass
     assert read_navigation(saved(tmp_path, text)).ephemerides == both
     assert not caplog.records
-
-
-def ion_record(sat, hour, first, message="LNAV"):
-    numbers = [f"{value:19.12E}" for value in (first, 2e-8, 3e-8, 4e-8, 5e4, 6e4, 7e4, 8e4)]
-    rows = ["".join(numbers[:3]), "".join(numbers[3:7]), numbers[7]]
-    return f"> ION {sat} {message}\n    2024 03 24 {hour:02d} 00 00" + "\n    ".join(rows) + "\n"
 
 
 def test_rinex4_ionosphere_records_hold_from_their_time(tmp_path):
