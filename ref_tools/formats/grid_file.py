@@ -59,7 +59,7 @@ def _broadcast(messages: Messages, prn: int | None, notes: Notes) -> Grid:
     except InputError as error:
         causes.append(error.cause)
     if not grids:
-        raise InputError("; ".join(causes) or _NO_GRID, notes.path)
+        raise InputError("; ".join([*(causes or [_NO_GRID]), *notes.causes()]), notes.path)
     for cause in causes:
         notes.add(cause)
     for grid in grids:

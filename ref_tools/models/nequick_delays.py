@@ -47,4 +47,5 @@ def nequick_delays(
         applies = np.array([bool(found and found.ionisation == ionisation) for found in in_force])
         chosen = possible & applies[epoch]
         tecu[epoch[chosen], sat[chosen]] = slant_tecu(ionisation, rays[chosen])
-    return tecu * (DELAY_M_HZ2_PER_TECU / frequency_hz**2)
+    delay_m: Floats = tecu * DELAY_M_HZ2_PER_TECU / frequency_hz**2
+    return delay_m

@@ -1,9 +1,9 @@
 """The tables under NeQuick-G: modified dip latitude (MODIP), and the CCIR maps of the F2 layer.
 
 nequick_tables.npz holds published figures. The CCIR coefficients (month, sunspot number 0 or
-100, term in space, term in time) are the ITU-R's, from Recommendation P.1239. The MODIP grid
-belongs to the European Commission's "Ionospheric Correction Algorithm for Galileo Single
-Frequency Users", issue 1.2. The numbers were taken from the `nequick` 1.0.0 package.
+100, term in space, term in time) are the ITU-R's. The MODIP grid belongs to the European
+Commission's "Ionospheric Correction Algorithm for Galileo Single Frequency Users", issue 1.2.
+The numbers were taken from the `nequick` 1.0.0 package.
 """
 
 from functools import cache

@@ -17,6 +17,7 @@ from ref_tools.models.grid import Grid, MapGrid
 from ref_tools.orbits.orbits import Orbits
 from ref_tools.positioning.rough import rough_position
 from ref_tools.station.published import published_packet
+from ref_tools.station.schedule import TAG_TOLERANCE_S
 from ref_tools.station.settings import StationSettings
 from wire_format.packet import Packet
 
@@ -46,6 +47,11 @@ def grid_packets(
     return station.finish()
 
 
+def _whole_seconds(time_s: Floats) -> Floats:
+    """Rounded up, so that nothing in a packet is later than its time."""
+    return np.ceil(time_s - TAG_TOLERANCE_S)
+
+
 class _GridStation:
     def __init__(self, grid: Grid, navigation: Navigation, settings: StationSettings) -> None:
         self._grid = grid
@@ -68,12 +74,11 @@ class _GridStation:
         usable = tracked & look.healthy & (look.elevation_rad >= _MASK_RAD)
         latitude_rad, longitude_rad, _ = map(float, geodesy.to_geodetic(self._position_m))
         place = latitude_rad, longitude_rad
-        slant = self._grid.slant(
-            block.time_s[:, None], *place, look.azimuth_rad, look.elevation_rad
-        )
+        times_s = _whole_seconds(block.time_s)
+        slant = self._grid.slant(times_s[:, None], *place, look.azimuth_rad, look.elevation_rad)
         slant_tecu = np.where(usable, slant.tecu, np.nan)
-        for row, time_s in enumerate(block.time_s.tolist()):
-            interval = round(time_s) // self._settings.interval_s
+        for row, time_s in enumerate(times_s.tolist()):
+            interval = int(time_s) // self._settings.interval_s
             if interval in self._packets:
                 continue
             rays = look.azimuth_rad[row], look.elevation_rad[row], slant_tecu[row]
@@ -84,7 +89,7 @@ class _GridStation:
 
     def _tries(self, block: Observations) -> Observations:
         """The first epoch of each interval, and one every _RETRY_S after it."""
-        second = block.time_s.round()
+        second = _whole_seconds(block.time_s)
         try_s = second - second % self._settings.interval_s % _RETRY_S
         is_new = np.diff(try_s, prepend=self._last_try_s) > 0
         self._last_try_s = try_s.max(initial=self._last_try_s)

@@ -1,4 +1,5 @@
 import contextlib
+import tempfile
 
 import numpy as np
 import pytest
@@ -12,15 +13,10 @@ from ref_tools.models.nequick import slant_tecu
 SAMPLE = "140 0.3 4e-3\n1 8 73 21 20 83 0 36e6 55.5\n2 20.5 73 21 20 55 29 36e6\n"
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("vectors") / "rays"
-
-    def from_text(text, encoding="utf-8"):
-        path.write_bytes(text.encode(encoding))
-        return read_vectors(path)
-
-    return from_text
+def read(text, encoding="utf-8"):
+    with tempfile.NamedTemporaryFile(buffering=0) as file:
+        file.write(text.encode(encoding))
+        return read_vectors(file.name)
 
 
 @pytest.mark.parametrize(
@@ -31,7 +27,7 @@ def read(tmp_path_factory):
         ("# Sürat\n" + SAMPLE.replace("e", "D").rstrip(), "latin-1"),
     ],
 )
-def test_longitude_comes_first_and_the_expected_value_is_optional(read, text, encoding):
+def test_longitude_comes_first_and_the_expected_value_is_optional(text, encoding):
     coefficients, rays, expected_tecu = read(text, encoding)
     assert coefficients == (140, 0.3, 0.004)
     assert np.array(rays[1:].satellite).ravel().tolist() == [29, 55, 36e6]
@@ -51,13 +47,13 @@ def test_longitude_comes_first_and_the_expected_value_is_optional(read, text, en
         (SAMPLE.replace("83", "-100"), "line 2: the ray passes through the Earth"),
     ],
 )
-def test_bad_input_names_its_line(read, text, cause):
+def test_bad_input_names_its_line(text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
 
 
 @given(st.integers(0, len(SAMPLE)), st.integers(0, 5), st.text("0123456789 -.e\n", max_size=5))
-def test_any_edit_gives_finite_tec_or_an_input_error(read, start, length, text):
+def test_any_edit_gives_finite_tec_or_an_input_error(start, length, text):
     with contextlib.suppress(InputError):
         vectors = read(SAMPLE[:start] + text + SAMPLE[start + length :])
         assert np.isfinite(slant_tecu(vectors.coefficients, vectors.rays)).all()
