@@ -1,12 +1,10 @@
 """Tells stray blank lines in a RINEX 2 epoch from those that stand for five missing values."""
 
-import math
 from collections.abc import Sequence
-from itertools import combinations
 
 from ref_tools.formats.rinex.fields import FIELD_BYTES, NUMBER_BYTES, RINEX2_FIELDS_PER_LINE
 
-_MAX_CANDIDATES = 100
+_MAX_READINGS = 64
 _RANGE_LIMITS_M = (1.5e7, 5e7)
 _RANGE_SPREAD_M = 1000.0
 
@@ -31,14 +29,32 @@ def without_strays(
     for kept in (trailing, double_spaced):
         if len(kept) == wanted and set(every) - set(kept) <= set(blanks) and fits(kept):
             return kept
-    if math.comb(len(blanks), surplus) > _MAX_CANDIDATES:
-        return None
-    candidates = ([at for at in every if at not in gone] for gone in combinations(blanks, surplus))
-    readings = {tuple(lines[at].rstrip() for at in kept): kept for kept in candidates if fits(kept)}
+    return _only_reading([line.rstrip() for line in lines], wanted, per_record, range_columns)
+
+
+def _only_reading(
+    lines: list[bytes], wanted: int, per_record: int, range_columns: Sequence[int]
+) -> list[int] | None:
+    """Line by line, follow every way of dropping blanks that keeps each record whole."""
+    readings: dict[tuple[bytes, ...], list[int]] = {(): []}
+    for index, line in enumerate(lines):
+        following = {
+            text: kept
+            for text, kept in readings.items()
+            if not line and index - len(kept) < len(lines) - wanted
+        }
+        for text, kept in readings.items():
+            longer = (*text, line)
+            if len(longer) <= wanted and (
+                len(longer) % per_record or _is_one_record(longer[-per_record:], range_columns)
+            ):
+                following[longer] = [*kept, index]
+        if len(readings := following) > _MAX_READINGS:
+            return None
     return next(iter(readings.values())) if len(readings) == 1 else None
 
 
-def _is_one_record(record: list[bytes], range_columns: Sequence[int]) -> bool:
+def _is_one_record(record: Sequence[bytes], range_columns: Sequence[int]) -> bool:
     """A shift by a line puts phases, or another satellite's ranges, where ranges belong."""
     ranges_m = []
     for column in range_columns:

@@ -1,5 +1,6 @@
 """Finds the epochs in an observation file, and the lines that hold each one's records."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -25,7 +26,9 @@ from ref_tools.formats.rinex.header import (
 
 _RINEX2_SATS_PER_LINE = 12
 _MAX_EPOCH_BYTES = 4 * MAX_HEADER_BYTES
-_POWER_FAILURE, _CYCLE_SLIP_RECORDS = 1, 6
+_POWER_FAILURE = 1  # higher flags mark events, whose time may be blank
+_RINEX2_EPOCH = re.compile(rb"(.{26})  ([0-6])([ \d]{0,3})")
+_RINEX3_EPOCH = re.compile(rb">((?: *\d++){5} +[\d.]+)? +([0-6])( *\d{0,3})")
 
 
 @dataclass(slots=True)
@@ -115,12 +118,11 @@ class EpochReader:
                 yield header_lines
 
     def _epoch_line(self, line: bytes) -> tuple[float, int, int]:
-        if is_header_line(line) or not (self._header.is_rinex2 or line.startswith(b">")):
+        found = (_RINEX2_EPOCH if self._header.is_rinex2 else _RINEX3_EPOCH).match(line)
+        if not found or is_header_line(line):
             raise ValueError("not an epoch line")
-        time, rest = (line[:26], line[26:32]) if self._header.is_rinex2 else (line[1:29], line[29:])
-        flag, count = int(rest[:3]), int(rest[3:6] if rest[2:3] in b"01" else 0)
-        if not 0 <= flag <= _CYCLE_SLIP_RECORDS or count < 0:
-            raise ValueError("not an epoch flag")
+        time, flag = found[1] or b"", int(found[2])
+        count = int(found[3]) if flag <= _POWER_FAILURE else 0
         time_s = calendar_time_s(time) if flag <= _POWER_FAILURE else 0.0
         return time_s + self._header.behind_gps_s, flag, count
 

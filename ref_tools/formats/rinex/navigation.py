@@ -33,6 +33,7 @@ _EPHEMERIS_LINES = 8
 _MAX_RECORD_LINES = 16
 _LEGACY_MESSAGES = (b"LNAV", b"INAV", b"FNAV", b"IFNV")
 _RINEX2_SYSTEMS = {"N": "G", "E": "E", "L": "E", "J": "J"}
+_ENDS_IN_EXPONENT = re.compile(rb"[DEde][+-]\d\d\s*$")
 _STARTS_RECORD = re.compile(rb">|[A-Za-z][ \d]\d |[ \d]\d [ \d]\d ")
 
 
@@ -46,7 +47,9 @@ def parse_navigation(file: RinexFile, notes: Notes) -> Navigation:
     announced = [b"EPH", b"", b"LNAV"]  # RINEX 4 says what comes next; the others do not
     for line_number, record, is_last in _records(file, notes):
         try:
-            if record[0].startswith(b">"):
+            if is_last and _ends_within_a_number(record[-1], file):
+                notes.cut_short()
+            elif record[0].startswith(b">"):
                 announced = [*record[0][1:].upper().split(), b"", b"", b""]
                 if announced[0] == b"ION" and announced[2] in _LEGACY_MESSAGES:
                     _add_ion_record(announced, record[1:], navigation)
@@ -82,6 +85,12 @@ def _records(file: RinexFile, notes: Notes) -> Iterator[tuple[int, list[bytes], 
         yield first_number, record, True
 
 
+def _ends_within_a_number(line: bytes, file: RinexFile) -> bool:
+    indent = 3 if file.version < 3 else 4
+    is_aligned = (len(line.rstrip()) - indent) % _FIELD_BYTES == 0
+    return not (is_aligned or _ENDS_IN_EXPONENT.search(line))
+
+
 def _in_rinex3_layout(record: list[bytes], file: RinexFile) -> tuple[str, list[bytes]]:
     if record[0][:1].isalpha():
         system = record[0][:1].decode().upper()
@@ -100,8 +109,6 @@ def _numbers(record: list[bytes]) -> list[float]:
     values = [0.0 if field == _BLANK_FIELD else float(field) for field in fields[1:]]
     if not math.isfinite(sum(values)):
         raise ValueError("not finite")
-    if (len(record[-1].rstrip()) - 4) % _FIELD_BYTES:
-        raise ValueError("ends within a number")
     return values
 
 

@@ -38,6 +38,7 @@ SAME_RESULT = {
     "padded lines": lambda text: "".join(f"{line:80}\n" for line in text.splitlines()),
     "blank for zero": lambda text: text.replace(" 0.000000000000E+00", " " * 19),
     "comments": lambda text: text.replace("\n", "\n" + labelled("Tromsø", "COMMENT")),
+    "a short last number": lambda text: text.replace(" 9.999000000000E+08", " 9.999E+08"),
     "no last line end": str.rstrip,
 }
 

@@ -117,6 +117,11 @@ def test_rinex_4_reads_like_3(tmp_path):
     assert_same(read_all(saved(tmp_path, observation_text(CLEAN, 4.01))), CLEAN)
 
 
+def test_rinex_3_epoch_lines_need_not_keep_their_columns(tmp_path):
+    text = observation_text(CLEAN, 3.05).replace("2024 03 ", "2024 3 ").replace(".0000000 ", ".0")
+    assert_same(read_all(saved(tmp_path, text)), CLEAN)
+
+
 def test_d_exponents(version, tmp_path):
     text = observation_text(CLEAN, version, style=lambda x: f"{x:14.7E}".replace("E", "D"))
     found = read_all(saved(tmp_path, text))
