@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 INK = "#1f2933"
@@ -87,6 +88,15 @@ def add_legend(figure: Figure, colours: Mapping[str, str] | None = None, columns
         frameon=False,
         fontsize=9,
     )
+
+
+def plain_numbers(*axes: Axis) -> None:
+    """Label logarithmic axes 0.1, 1, 10 rather than in powers of ten."""
+    from matplotlib.ticker import NullFormatter
+
+    for axis in axes:
+        axis.set_major_formatter("{x:,g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def literal(text: str) -> str:

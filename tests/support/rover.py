@@ -35,3 +35,9 @@ def csv_columns(path):
 def fix_positions_m(path):
     columns = csv_columns(path)
     return np.column_stack([columns["x_m"], columns["y_m"], columns["z_m"]])
+
+
+def one_frequency(observations):
+    kept = {code: table for code, table in observations.values.items() if code[1] in "15"}
+    lost_lock = {code: table for code, table in observations.lost_lock.items() if code in kept}
+    return replace(observations, values=kept, lost_lock=lost_lock)

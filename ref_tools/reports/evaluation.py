@@ -1,0 +1,162 @@
+"""The report of an evaluation: one HTML page, and the same figures as JSON."""
+
+from pathlib import Path
+
+from ref_tools.files import StrPath, write_atomically
+from ref_tools.reports import evaluation_plots as plots
+from ref_tools.reports import evaluation_tables as tables
+from ref_tools.reports import html
+from ref_tools.reports.evaluation_result import METHOD_LABELS, Evaluation
+from ref_tools.reports.html import Markup, Section, picture
+
+REPORT_NAME = "report.html"
+JSON_NAME = "evaluation.json"
+
+_WHAT_IT_IS = {
+    "none": "No ionospheric correction.",
+    "klobuchar": "The eight coefficients that GPS and NavIC broadcast.",
+    "nequick": "The three coefficients that Galileo broadcasts, integrated along each ray.",
+    "grid": "Vertical delays interpolated from the given grid.",
+    "tse-grid": "TSE fitted to the grid's delays, as a single-frequency reference would.",
+    "mpr-grid": "MPR fitted to the grid's delays, as a single-frequency reference would.",
+    "tse": "Desai and Shah's Taylor series (2019): six coefficients from one epoch.",
+    "mpr": "Desai and Shah's polynomial regression (2020): six coefficients from one epoch.",
+    "core": "Ionocast's core packet: six regularised coefficients from the recent past.",
+    "refined": "The core packet with a residual and its rate for each satellite.",
+    "dual": "The rover's own two codes, epoch by epoch: unbiased, but noisy.",
+    "levelled": "The true delays. They use whole arcs, so no live rover can have them.",
+}
+
+
+def _table(evaluation: Evaluation, table: tables.Table) -> Markup:
+    strong = [row for row, name in enumerate(table.rows) if name == evaluation.headline]
+    return html.table(*table.labelled(), strong_rows=strong)
+
+
+def _headlines(evaluation: Evaluation) -> list[tuple[str, str]]:
+    ours = evaluation.methods[evaluation.headline]
+    baseline = evaluation.methods.get("klobuchar")
+    headlines = []
+    if ours.score:
+        versus = f"; Klobuchar {baseline.score.rms_m:.2f} m" if baseline and baseline.score else ""
+        headlines.append((f"{ours.score.rms_m:.2f} m", f"delay error, RMS{versus}"))
+    if ours.accuracy:
+        other = baseline and baseline.accuracy
+        versus = f"; Klobuchar {other.rms_3d_m:.2f} m" if other else ""
+        headlines.append((f"{ours.accuracy.rms_3d_m:.2f} m", f"position error, 3DRMS{versus}"))
+    if ours.score and ours.sigma_m is not None:
+        headlines.append((f"{ours.score.within_3_sigma:.2%}", "of errors within three sigma"))
+    if ours.traffic:
+        headlines.append((f"{ours.traffic.bytes_per_hour:,.0f}", "bytes an hour on the link"))
+    return headlines
+
+
+def _summary(evaluation: Evaluation) -> Section:
+    parts: list[Markup | str] = [
+        f"With the correction \N{LEFT DOUBLE QUOTATION MARK}{METHOD_LABELS[evaluation.headline]}"
+        "\N{RIGHT DOUBLE QUOTATION MARK}, the single-frequency rover achieved:",
+        html.cards(_headlines(evaluation)),
+    ]
+    if evaluation.source != "real":
+        parts.append(html.note(f"Every figure on this page rests on {evaluation.source} data."))
+    return Section("Summary", parts)
+
+
+def _delays(evaluation: Evaluation) -> Section:
+    table = tables.delay_table(evaluation)
+    caption = "Slant delays of the satellites that were longest above 10°."
+    parts: list[Markup | str] = []
+    if table.rows:
+        parts += [
+            "The delay error is a method's slant delay minus the truth: what the rover's own two "
+            "frequencies give, with the carrier levelled over whole arcs. Each epoch's mean over a "
+            "system's satellites is removed, because the receiver clock absorbs it. Every sample "
+            f"above 10° counts from {evaluation.skip_s:g} s after the start. Where a method has no "
+            "answer, its fallback is scored. Errors and sigmas are in metres.",
+            _table(evaluation, table),
+            picture(plots.delay_errors(evaluation), "Delay errors; the axes are logarithmic."),
+        ]
+        caption += (
+            " The truth is known only up to the receiver's bias, so one constant per system moves "
+            f"it onto {METHOD_LABELS[evaluation.headline]}."
+        )
+    parts += [
+        picture(plots.delays_per_satellite(evaluation), caption),
+        picture(plots.sky_plot(evaluation), "The rover's sky, with the zenith in the middle."),
+    ]
+    return Section("Delays", parts)
+
+
+def _integrity(evaluation: Evaluation) -> list[Section]:
+    names = [
+        name
+        for name, method in evaluation.methods.items()
+        if name in ("klobuchar", "core", evaluation.headline)
+        and method.score
+        and method.sigma_m is not None
+    ]
+    if not names:
+        return []
+    parts: list[Markup | str] = [
+        "The rover states a sigma with every delay. Above the diagonal, three sigma bounds the "
+        "error; in the shaded half the rover was surer than it should have been. A good sigma "
+        "keeps the cloud above the diagonal, and low.",
+        picture(
+            plots.stanford(evaluation, names),
+            "Stanford-style plot. Values beyond an axis are drawn at its edge.",
+        ),
+    ]
+    return [Section("Integrity", parts)]
+
+
+def _positions(evaluation: Evaluation) -> list[Section]:
+    table = tables.position_table(evaluation)
+    if not table.rows:
+        return []
+    parts: list[Markup | str] = [
+        "Every method feeds the same single-point solver, so errors of orbits, clocks, troposphere "
+        "and multipath are in all rows. 3DRMS, CEP (the median horizontal error) and SEP (the "
+        "median 3-D error) are about the true position; two sigma is about the fixes' own mean. "
+        "All are in metres.",
+        _table(evaluation, table),
+        picture(plots.position_errors(evaluation), "Position errors."),
+        picture(
+            plots.error_ellipses(evaluation),
+            "Horizontal errors and their 95% ellipses, on one scale. The cross is the truth.",
+        ),
+    ]
+    return [Section("Positions", parts)]
+
+
+def _method(evaluation: Evaluation) -> Section:
+    traffic = tables.traffic_table(evaluation)
+    parts: list[Markup | str] = [
+        html.facts({METHOD_LABELS[name]: _WHAT_IT_IS[name] for name in evaluation.methods})
+    ]
+    if traffic.rows:
+        parts += ["Packets as sent, without framing:", _table(evaluation, traffic)]
+    return Section("Methods", parts)
+
+
+def evaluation_sections(evaluation: Evaluation) -> list[Section]:
+    conditions = [html.facts(evaluation.conditions), *map(html.note, evaluation.notes)]
+    return [
+        _summary(evaluation),
+        _delays(evaluation),
+        *_integrity(evaluation),
+        *_positions(evaluation),
+        _method(evaluation),
+        Section("Conditions", conditions),
+    ]
+
+
+def write_evaluation(evaluation: Evaluation, folder: StrPath) -> Path:
+    """Write the page and the JSON, and return the page's path."""
+    page = html.page(
+        "Ionospheric corrections compared",
+        tables.describe(evaluation) + ".",
+        evaluation_sections(evaluation),
+    )
+    write_atomically(Path(folder, JSON_NAME), tables.to_json(evaluation))
+    write_atomically(Path(folder, REPORT_NAME), page)
+    return Path(folder, REPORT_NAME)
