@@ -33,7 +33,9 @@ DISTINCT_MODIP_DEG = 3.0  # closer stations would turn the model's error into a 
 _FIRST_GUESS_SFU = 120.0
 _DIFFERENCE_STEP_SFU = 1.0
 _CONVERGED_SFU = 0.01
+_LONGEST_STEP_SFU = 100.0  # TEC is far from linear in Az
 _MAX_ITERATIONS = 30
+_LEAST_A0_SFU = -0.25  # gives Az = 0, whereas three zeros would mean 63.7
 
 
 @dataclass(frozen=True)
@@ -151,8 +153,11 @@ def _gauss_newton(samples: Samples, root_weight: Floats, coefficients: Floats) -
         low_sfu = np.maximum(az_sfu - _DIFFERENCE_STEP_SFU, 0)
         high_sfu = np.minimum(az_sfu + _DIFFERENCE_STEP_SFU, MAX_AZ_SFU)
         slope = (model(high_sfu) - model(low_sfu)) / (high_sfu - low_sfu)
-        slope[_held_at_a_limit(samples.station, az_sfu, slope * residual)] = 0
-        step = np.linalg.lstsq(slope[:, None] * basis, residual)[0]
+        slope[_held_at_a_limit(samples.station, az_sfu, slope, residual)] = 0
+        # The model was linearised at the saturated Az, which the step must first come back to.
+        overshoot_sfu = basis @ coefficients - az_sfu
+        step = np.linalg.lstsq(slope[:, None] * basis, residual - slope * overshoot_sfu)[0]
+        step /= max(1, np.abs(basis @ step).max() / _LONGEST_STEP_SFU)
         while np.abs(level_sfu(coefficients + step) - az_sfu).max() > _CONVERGED_SFU:
             trial = measured - model(level_sfu(coefficients + step))
             if trial @ trial < residual @ residual:
@@ -162,14 +167,19 @@ def _gauss_newton(samples: Samples, root_weight: Floats, coefficients: Floats) -
         else:
             converged = True
             break
+    if len(coefficients) == 1:
+        coefficients = np.clip(coefficients, _LEAST_A0_SFU, MAX_AZ_SFU)
     padded = np.pad(coefficients, (0, 3 - len(coefficients)))
     return Fit(tuple(padded.tolist()), len(coefficients), converged)
 
 
-def _held_at_a_limit(station: Ints, az_sfu: Floats, pull: Floats) -> Bools:
-    """Rays of stations that pull further beyond a limit of Az, where the model does not follow."""
-    upwards = np.bincount(station, pull)[station] > 0
-    return np.where(upwards, az_sfu >= MAX_AZ_SFU, az_sfu <= 0)
+def _held_at_a_limit(station: Ints, az_sfu: Floats, slope: Floats, residual: Floats) -> Bools:
+    """Rays of stations that are at a limit of Az and would not leave it if fitted alone."""
+    pull, stiffness = (np.bincount(station, slope * other)[station] for other in (residual, slope))
+    slack = _CONVERGED_SFU * stiffness
+    at_the_top, at_the_bottom = az_sfu > MAX_AZ_SFU - _CONVERGED_SFU, az_sfu < _CONVERGED_SFU
+    held: Bools = (at_the_top & (pull > -slack)) | (at_the_bottom & (pull < slack))
+    return held
 
 
 def compare_methods(

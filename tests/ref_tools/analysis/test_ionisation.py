@@ -46,6 +46,16 @@ def test_mrms_is_the_least_rms_of_any_single_az():
     assert np.argmin(costs) == 1
 
 
+@pytest.mark.parametrize(
+    ("az_sfu", "scale", "a0_sfu"), [(15, 1, 15), (380, 1, 380), (1, 0.1, -0.25), (400, 2, 400)]
+)
+def test_one_az_is_found_over_its_whole_range_and_stops_at_the_limits(az_sfu, scale, a0_sfu):
+    station = planted_station(45, (az_sfu, 0, 0))
+    station.slant_tecu[:] *= scale
+    for result in compare_methods([station]).methods.values():
+        assert result.coefficients == pytest.approx((a0_sfu, 0, 0), abs=0.05)
+
+
 def test_low_rays_count_less_in_bwlq_than_in_mrms():
     station = planted_station(20, (150, 0, 0))
     station.slant_tecu[:, 1] *= 1.3
