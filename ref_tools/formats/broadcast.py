@@ -182,6 +182,9 @@ class BroadcastEphemeris:
     values: Mapping[str, float]
     clock_is_e5b: bool = False
 
+    def __hash__(self) -> int:
+        return hash((self.sat, self.values["toe_s"]))
+
     @property
     def week(self) -> int:
         return int(self.values["week"]) + WEEK_ROLLOVER

@@ -72,7 +72,7 @@ def _choice(table: Mapping[str, Any], key: str, choices: tuple[Any, ...], path: 
 
 def _strings(table: Mapping[str, Any], name: str, path: StrPath) -> dict[str, str]:
     section = table.get(name, {})
-    if not isinstance(section, dict) or not all(isinstance(v, str) for v in section.values()):
+    if not isinstance(section, dict) or not all(v and isinstance(v, str) for v in section.values()):
         raise InputError(f'[{name}] must hold lines like name = "text"', path)
     return {column_key(key): value for key, value in section.items()}
 

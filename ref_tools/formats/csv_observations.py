@@ -39,7 +39,8 @@ def csv_epochs(
     first = next(rows, None)
     if first is None:
         return
-    clock, reader = _Clock(layout, week, navigation, first), _RowReader(layout, systems, first)
+    clock = _Clock(layout, week, navigation, first)
+    reader = _RowReader(layout, systems, first, notes)
     epoch = Epoch(-math.inf, [])
     last_s: dict[tuple[str, str], float] = {}
     for row in itertools.chain([first], rows):
@@ -78,9 +79,10 @@ class _Clock:
         tow_s = row.number(self._tow)
         if not 0 <= tow_s <= WEEK_S:
             raise row.error(f"{self._tow} is {tow_s:g}, which is not a second of the week")
-        week = int(row.number(self._week)) if self._has_week else 0
-        if not 0 <= week < 10_000:
-            raise row.error(f"{self._week} is {week}, which is not a week number")
+        written = row.number(self._week) if self._has_week else 0
+        week = int(written)
+        if week != written or not 0 <= week < 10_000:
+            raise row.error(f"{self._week} is {written:g}, which is not a week number")
         if self._near_s is None:
             if week < WEEK_ROLLOVER:
                 raise row.error("the full GPS week is not in the file: give --nav or --week")
@@ -103,8 +105,8 @@ class _Clock:
 
 
 class _RowReader:
-    def __init__(self, layout: ColumnMap, systems: str, first: Row) -> None:
-        self._layout, self._systems = layout, systems
+    def __init__(self, layout: ColumnMap, systems: str, first: Row, notes: Notes) -> None:
+        self._layout, self._systems, self._notes = layout, systems, notes
         self._lock_s: dict[tuple[str, str], float] = {}
         self._shared = [layout.column(name) for name in QUANTITIES.values()]
         names = {*layout.columns, *first.header.index}
@@ -154,7 +156,8 @@ class _RowReader:
         if signal[0] not in FREQUENCY_HZ[sat[0]]:
             raise row.error(f"{sat} has no signal {signal}")
         if code_m < _RANGE_M[0] or code_m > _RANGE_M[1]:
-            raise row.error(f"{columns[0]} is {code_m:g}, which is not a pseudorange in metres")
+            self._notes.add(f"values of {columns[0]} skipped: no pseudorange in metres", row.line)
+            return None
         if self._layout.phase_in_metres:
             phase *= FREQUENCY_HZ[sat[0]][signal[0]] / SPEED_OF_LIGHT_M_S
         lost = _FLAGS.get(row.text(columns[4]).lower())

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.gpstime import WEEK_S
 from ref_tools.gnss.observations import Observations, Site
 
@@ -32,7 +33,7 @@ def to_block(site: Site, epochs: Sequence[Epoch], kinds: str) -> Observations:
     sats, columns = np.unique(sat_of, return_inverse=True)
     signals, layers = np.unique(signal_of, return_inverse=True)
     shape = (len(signals), len(epochs), len(sats))
-    values = {}
+    values: dict[str, Floats] = {}
     for kind, measured in zip(_KINDS, numbers, strict=True):
         if kind in kinds:
             tables = np.full(shape, np.nan)

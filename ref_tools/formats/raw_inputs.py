@@ -81,10 +81,11 @@ def read_raw_navigation(chunks: Iterable[bytes], path: StrPath) -> Navigation:
     kind, chunks = _recognise(chunks)
     if kind != "stream":
         raise InputError("is not a RINEX navigation file, nor an RTCM 3 or UBX log", path)
-    navigation = Navigation()
+    navigation, notes = Navigation(), Notes(path)
     decoder = StreamDecoder(navigation, systems="")
-    for _ in stream_blocks(decoder, chunks, Notes(path)):
+    for _ in stream_blocks(decoder, chunks, notes):
         pass
+    notes.report()
     decoder.timeline.finish_navigation()
     navigation.ephemerides = [
         replace(found, received_s=-math.inf) for found in navigation.ephemerides

@@ -52,7 +52,8 @@ class StreamDecoder:
         kinds: str = "CL",
     ) -> None:
         self.counts = StreamCounts()
-        self.timeline = Timeline(navigation, options and options.week, self.counts.problems)
+        week = options.week if options else None
+        self.timeline = Timeline(navigation, week, self.counts.problems)
         self._systems, self._kinds = systems, kinds
         self._splitter = FrameSplitter()
         self._subframes = SubframeDecoder()

@@ -13,6 +13,7 @@ Protocol = Literal["RTCM", "UBX", "NMEA"]
 Frame = tuple[Protocol, bytes]
 
 MAX_UBX_PAYLOAD_BYTES = 8192  # RXM-RAWX with 255 signals
+_LONGEST_RTCM_BYTES = 1029
 _START = re.compile(rb"\xd3(?:[\x00-\x03]|\Z)|\xb5(?:\x62|\Z)|\$(?:[A-Z]|\Z)")
 _SENTENCE = re.compile(rb"\$([ -#%-)+-~]{4,1000})\*([0-9A-Fa-f]{2})")
 _SENTENCE_SO_FAR = re.compile(rb"\$[ -#%-)+-~]{0,1000}(?:\*[0-9A-Fa-f]?)?\Z")
@@ -62,13 +63,30 @@ class FrameSplitter:
         self.skipped_bytes += len(data.translate(None, b"\r\n"))
 
 
+@functools.cache
+def _parity_masks() -> list[int]:
+    """A word is a multiple of CRC-24Q's polynomial if it has even parity under each of these."""
+    polynomial = 1 << 24 | crc24q(b"\x01")
+    sequence, remainder = 0, 1
+    for power in range(8 * _LONGEST_RTCM_BYTES + 24):
+        sequence |= (remainder >> 23) << power
+        remainder = remainder << 1 ^ (polynomial if remainder >> 23 else 0)
+    return [sequence >> shift for shift in range(24)]
+
+
+def _crc_is_zero(frame: bytes) -> bool:
+    """As `crc24q(frame) == 0`, whose loop over bytes would be half the cost of reading a log."""
+    word = int.from_bytes(frame)
+    return not any((word & mask).bit_count() & 1 for mask in _parity_masks())
+
+
 def _rtcm(data: bytes, start: int) -> tuple[int, Frame | None]:
     end = start + 6 + int.from_bytes(data[start + 1 : start + 3])
     if end > len(data):
         return _INCOMPLETE, None
-    return (
-        (_NO_FRAME, None) if crc24q(data[start:end]) else (end, ("RTCM", data[start + 3 : end - 3]))
-    )
+    if not _crc_is_zero(data[start:end]):
+        return _NO_FRAME, None
+    return end, ("RTCM", data[start + 3 : end - 3])
 
 
 def _ubx(data: bytes, start: int) -> tuple[int, Frame | None]:

@@ -17,7 +17,8 @@ from ref_tools.gnss.observations import Observations, Site
 UNDATED = "epochs skipped because nothing told their week"
 POSITION_WAIT_S = 35  # stations repeat their position every 30 s or sooner
 WEEK_WAIT_S = 120  # then doubtful hints count
-MAX_WAITING = 3600  # epochs and navigation messages
+MAX_WAITING_EPOCHS = 3600
+MAX_WAITING_BROADCASTS = 20_000  # different ones: two days of every system
 _JUMP_S = 600  # after a longer step the week is in doubt again
 _JUST_AFTER_S = 1e-3
 
@@ -35,6 +36,7 @@ class Timeline:
         self._now_s = -math.inf  # the stream's clock; behind last_s while epochs repeat
         self._waiting: deque[Epoch | Broadcast] = deque()
         self._waiting_tow_s: deque[float] = deque()
+        self._waiting_broadcasts: set[Broadcast] = set()
         self._ready: list[tuple[Site, Epoch]] = []
         self._newest: dict[tuple[str, bool], Ephemeris] = {}
 
@@ -54,7 +56,11 @@ class Timeline:
         if not self._waiting_tow_s and self._follows(tow_s):
             self._pass(epoch._replace(time_s=nearest_time_s(tow_s, self._now_s)))
             return
-        self._wait(epoch)
+        if len(self._waiting_tow_s) >= MAX_WAITING_EPOCHS:
+            self._waiting.remove(next(item for item in self._waiting if isinstance(item, Epoch)))
+            self._waiting_tow_s.popleft()
+            self._problems[UNDATED] += 1
+        self._waiting.append(epoch)
         self._waiting_tow_s.append(tow_s)
         self._release_if_dated()
 
@@ -81,7 +87,6 @@ class Timeline:
                 self._now_s = week * WEEK_S + found.values["toe_s"]
             if not isinstance(found, Epoch):
                 self._store(found)
-        self._waiting.clear()
 
     def take(self, kinds: str) -> list[Observations]:
         ready, self._ready = self._ready, []
@@ -94,11 +99,14 @@ class Timeline:
     def _follows(self, tow_s: float) -> bool:
         return self._now_s > -math.inf and abs(_step_s(self._now_s, tow_s)) <= _JUMP_S
 
-    def _wait(self, item: Epoch | Broadcast) -> None:
-        if len(self._waiting) >= MAX_WAITING and isinstance(self._waiting.popleft(), Epoch):
-            self._waiting_tow_s.popleft()
-            self._problems[UNDATED] += 1
-        self._waiting.append(item)
+    def _wait(self, found: Broadcast) -> None:
+        if found in self._waiting_broadcasts:
+            return
+        if len(self._waiting_broadcasts) >= MAX_WAITING_BROADCASTS:
+            self._problems["navigation messages skipped while no epoch came"] += 1
+            return
+        self._waiting_broadcasts.add(found)
+        self._waiting.append(found)
 
     def _give_up_on_epochs(self) -> None:
         if self._waiting_tow_s:
@@ -125,6 +133,7 @@ class Timeline:
     def _release(self, near_s: float) -> None:
         waiting, self._waiting = self._waiting, deque()
         self._waiting_tow_s.clear()
+        self._waiting_broadcasts.clear()
         self._now_s = near_s
         for item in waiting:
             if isinstance(item, Epoch):

@@ -4,8 +4,10 @@ import math
 import pytest
 
 from ref_tools.errors import InputError
+from ref_tools.formats import stream_timeline
 from ref_tools.formats.bits import Bits
 from ref_tools.formats.inputs import read_navigation, read_observations
+from ref_tools.formats.rtcm_writer import ephemeris_message
 from ref_tools.formats.stream_frames import rtcm_frame
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import concatenate
@@ -29,6 +31,15 @@ def test_a_log_serves_as_a_navigation_file(tmp_path):
     ephemerides = read_navigation([tmp_path / "log"]).ephemerides
     assert {found.sat for found in ephemerides} >= set(decode(epochs)[0].sats)
     assert {found.received_s for found in ephemerides} == {-math.inf}
+
+
+def test_a_stream_of_repeated_ephemerides_alone_loses_none(tmp_path, monkeypatch, caplog):
+    sent = midweek_run().navigation.ephemerides
+    monkeypatch.setattr(stream_timeline, "MAX_WAITING_BROADCASTS", len(sent))
+    (tmp_path / "log").write_bytes(b"".join(3 * ephemeris_message(e, e.toe_s) for e in sent))
+    found = read_navigation([tmp_path / "log"]).ephemerides
+    assert [(e.sat, e.toe_s) for e in found] == [(e.sat, e.toe_s) for e in sent]
+    assert "skipped" not in caplog.text
 
 
 def test_damage_is_reported_once(tmp_path, caplog):

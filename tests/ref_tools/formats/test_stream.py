@@ -62,6 +62,15 @@ def test_neither_chunking_nor_noise_changes_anything(noise, sizes):
     assert counts == decode([data])[2]
 
 
+@given(st.sampled_from([0, 1, 400, 1023]), st.integers(0, 10**6), st.integers(1, 2**24 - 1))
+def test_no_burst_of_24_bits_passes_the_rtcm_check(length, place, burst):
+    body = (bytes(range(251)) * 5)[:length]
+    intact = rtcm_frame(body)
+    damaged = int.from_bytes(intact) ^ burst << place % (8 * length + 1)
+    frames = FrameSplitter().feed(damaged.to_bytes(len(intact)) + intact, final=True)
+    assert frames == [("RTCM", body)]
+
+
 def test_frames_are_found_byte_by_byte():
     frames = [("RTCM", b"\x3e\xd0"), ("UBX", b"\x05\x01\x01\x00$"), ("NMEA", b"GPGGA,,")]
     data = rtcm_frame(b"\x3e\xd0") + b"$G" + ubx_frame(b"\x05\x01", b"$") + nmea(b"GPGGA,,")
@@ -214,7 +223,7 @@ def test_the_first_protocol_with_observations_wins():
 
 @pytest.mark.parametrize("week", [None, WEEK], ids=["undated", "dated"])
 def test_memory_stays_flat(monkeypatch, week):
-    monkeypatch.setattr(stream_timeline, "MAX_WAITING", 10)
+    monkeypatch.setattr(stream_timeline, "MAX_WAITING_EPOCHS", 10)
     decoder = StreamDecoder(Navigation(), options=InputOptions(week))
     epochs, blocks_in_use = rtcm_epochs(midweek_run(), ephemerides=False), []
     for part in (epochs[:20], epochs[20:]):

@@ -88,10 +88,10 @@ def test_standard_input():
 
 
 def test_a_live_link(cli):
-    with listening() as (server, port):
+    with listening() as (port, accept):
 
         def serve():
-            with server.accept()[0] as connection:
+            with accept() as connection:
                 connection.sendall(FRAMES)
 
         thread = threading.Thread(target=serve)
