@@ -2,7 +2,7 @@
 
 import codecs
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -35,6 +35,14 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
 def write_atomically(path: StrPath, content: str | bytes) -> None:
     with atomic_path(path) as scratch:
         scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def refuse_overwriting(inputs: Iterable[StrPath], outputs: Iterable[StrPath | None]) -> None:
+    taken = dict.fromkeys((Path(path).resolve() for path in inputs), "an input")
+    for path in (Path(output) for output in outputs if output is not None):
+        if path.resolve() in taken and (path.is_file() or not path.exists()):
+            raise InputError(f"is also {taken[path.resolve()]}, and would be overwritten", path)
+        taken[path.resolve()] = "the other output"
 
 
 def decode_text(data: bytes) -> str:

@@ -1,16 +1,15 @@
 """The desktop rover from files to files, one block in memory at a time."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
 from ref_tools.errors import InputError
-from ref_tools.files import StrPath, atomic_path
+from ref_tools.files import StrPath, atomic_path, refuse_overwriting
 from ref_tools.formats.input_options import InputOptions
 from ref_tools.formats.inputs import read_navigation, read_observations
 from ref_tools.formats.packet_file import read_payloads
@@ -37,7 +36,7 @@ def run_rover(
     options: InputOptions | None = None,
 ) -> None:
     """Write DELAYS.csv and, if asked, FIXES.csv. Bad input leaves neither."""
-    _refuse_overwriting([observation_path, *nav_paths, *packet_paths], [delays_path, fixes_path])
+    refuse_overwriting([observation_path, *nav_paths, *packet_paths], [delays_path, fixes_path])
     settings = replace(settings or RoverSettings(), fixes=fixes_path is not None)
     navigation = read_navigation(nav_paths)
     blocks = read_observations(
@@ -69,14 +68,6 @@ def run_rover(
     if refusals := describe_refusals(verdicts):
         _log.warning("packets refused: %s", refusals)
     _log_summary(by_source.tolist(), tally.epochs, tally.fixes if settings.fixes else None)
-
-
-def _refuse_overwriting(inputs: Iterable[StrPath], outputs: Iterable[StrPath | None]) -> None:
-    taken = dict.fromkeys((Path(path).resolve() for path in inputs), "an input")
-    for path in (Path(output) for output in outputs if output is not None):
-        if path.resolve() in taken and (path.is_file() or not path.exists()):
-            raise InputError(f"is also {taken[path.resolve()]}, and would be overwritten", path)
-        taken[path.resolve()] = "the other output"
 
 
 def _deliver(path: StrPath, rover: DesktopRover) -> Iterator[Packet]:

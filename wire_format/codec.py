@@ -212,3 +212,7 @@ def decode(payload: bytes, key: bytes | None = None) -> Packet:
 def as_sent(packet: Packet) -> Packet:
     """The packet as a rover will see it, after rounding."""
     return decode(encode(packet))
+
+
+def klobuchar_as_sent(model: KlobucharSet) -> KlobucharSet:
+    return next(iter(_klobuchar_sets(_pack_klobuchar(model))))

@@ -71,7 +71,7 @@ def test_encoding_follows_the_schema_and_rounds_only_once(packet):
 
 def test_the_schema_refuses_a_field_out_of_range():
     fields = cbor2.loads(encode(surat_packet().core_only()))
-    fields[4] = 9001
+    fields[6] = 3
     with pytest.raises(pycddl.ValidationError):
         SCHEMA.validate_cbor(cbor2.dumps(fields))
 

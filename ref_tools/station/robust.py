@@ -1,0 +1,78 @@
+"""The default fit: six coefficients aimed at the packet's validity, and the refinements."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ref_tools.gnss.arrays import Bools, Floats
+from ref_tools.models.polynomial import Rays, pierce_coordinates, terms, vertical_tecu
+from ref_tools.models.rover_twin import MAX_VTEC_TECU
+from ref_tools.station.forecast import Forecast
+from ref_tools.station.sky import VALIDITY, VALIDITY_SHARES, Sky
+from wire_format.codec import as_sent
+from wire_format.device.layout import MAX_REFINEMENTS
+from wire_format.packet import Packet, Refinement
+
+_ROVER_MASK_RAD = np.radians(10)  # rays below it count for little in the six coefficients
+_REFINED_MASK_RAD = np.radians(5)
+_SIMPSON = np.array([1, 4, 1]) / 6  # averages over the validity
+_MISFIT_TECU = 2.0  # weighs the rays against the filter's own polynomial
+_MAX_RESIDUAL_TECU, _MAX_RATE_TECU_S = 255.0, 0.499
+
+
+def _area_deg(x: Floats, y: Floats) -> tuple[int, ...]:
+    """Around the pierce points and the station, with a degree to spare."""
+    edges = []
+    for offsets_deg in (10 * x, 10 * y):
+        edges += [np.floor(offsets_deg.min(initial=0)) - 1, np.ceil(offsets_deg.max(initial=0)) + 1]
+    return tuple(int(min(max(edge, -24), 23)) for edge in edges)
+
+
+def robust_packet(
+    blank: Packet,
+    station_rad: tuple[float, float],
+    sky: Sky,
+    outlook: Forecast,
+    prior: tuple[Floats, Floats],
+    refine: Bools,
+) -> Packet:
+    """`prior` is the filter's polynomial and its covariance; it rules where no ray does."""
+    elevation_rad, obliquity = np.maximum(sky.elevation_rad[VALIDITY], 0), sky.obliquity[VALIDITY]
+    x, y = pierce_coordinates(blank, Rays(*station_rad, sky.azimuth_rad[VALIDITY], elevation_rad))
+    weight = _SIMPSON[:, None] * np.where(elevation_rad > _ROVER_MASK_RAD, 1, 0.02)
+    design = (obliquity[..., None] * terms("robust", x, y)).reshape(-1, 6)
+    weighted = design.T * (weight / (_MISFIT_TECU**2 + outlook.sigma_tecu**2)).ravel()
+    mean, covariance = prior
+    firmness = np.linalg.inv(4 * covariance + np.eye(6))
+    misfit_tecu = outlook.slant_tecu.ravel() - design @ mean
+    coefficients = mean + np.linalg.solve(weighted @ design + firmness, weighted @ misfit_tecu)
+    coefficients[0] = np.clip(coefficients[0], 0, MAX_VTEC_TECU - 1)
+
+    served = (elevation_rad > _REFINED_MASK_RAD).any(axis=0)
+    packet = replace(
+        blank,
+        coefficients_tecu=tuple(coefficients.tolist()),
+        area_deg=_area_deg(x[:, served], y[:, served]),
+        gradient_tecu=outlook.gradient_tecu,
+    )
+    residual_tecu = outlook.slant_tecu - obliquity * vertical_tecu(packet, x, y)[0]
+
+    def vertical_rms(slant_tecu2: Floats) -> float:
+        return float(np.sqrt((weight * slant_tecu2 / obliquity**2).sum() / weight.sum()))
+
+    # A satellite without a refinement is one that the fit has not seen, so its misfit is greater.
+    unseen_tecu2 = 2 * residual_tecu**2 + outlook.sigma_tecu**2
+    packet = replace(
+        packet,
+        sigma_tecu=vertical_rms(unseen_tecu2),
+        drift_tecu=vertical_rms(outlook.drift_tecu**2),
+    )
+    columns = np.flatnonzero(served & refine)[:MAX_REFINEMENTS]
+    age_s = blank.validity_s * VALIDITY_SHARES
+    rate_tecu_s = (residual_tecu[-1] - residual_tecu[0]) / age_s[-1]
+    rate_tecu_s = np.clip(rate_tecu_s, -_MAX_RATE_TECU_S, _MAX_RATE_TECU_S)
+    start_tecu = _SIMPSON @ (residual_tecu - rate_tecu_s * age_s[:, None])
+    start_tecu = np.clip(start_tecu, -_MAX_RESIDUAL_TECU, _MAX_RESIDUAL_TECU)
+    rows = np.array([start_tecu, rate_tecu_s, outlook.sigma_tecu, outlook.drift_tecu]).T.tolist()
+    refinements = tuple(Refinement(sky.sats[column], *rows[column]) for column in columns)
+    return as_sent(replace(packet, refinements=refinements))

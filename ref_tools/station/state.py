@@ -1,0 +1,141 @@
+"""All that a station has learnt, and its form on disk."""
+
+from dataclasses import astuple, dataclass, field
+from typing import Any
+
+import cbor2
+import numpy as np
+
+from ref_tools.errors import InputError
+from ref_tools.gnss.observations import Observations, Site, concatenate
+from ref_tools.gnss.signals import SignalPair
+from ref_tools.station.monitor import Monitor
+from ref_tools.station.schedule import Schedule
+from ref_tools.station.sky_filter import SkyFilter
+from ref_tools.station.tracks import Tracks
+from ref_tools.station.watch import Watch
+from ref_tools.tec.slips import SlipDetector
+from wire_format.codec import decode, encode
+
+VERSION = 1
+_ARRAY_TAG = 40  # RFC 8746: [shape, elements]
+_FLOAT64_TAG = 86  # little-endian
+
+
+@dataclass
+class StationState:
+    schedule: Schedule
+    pairs: dict[str, SignalPair] = field(default_factory=dict)
+    position_m: tuple[float, float, float] | None = None
+    monitor: Monitor | None = None
+    watch: Watch | None = None
+
+
+def _encode_array(encoder: cbor2.CBOREncoder, value: Any) -> None:
+    elements = cbor2.CBORTag(_FLOAT64_TAG, np.asarray(value, "<f8").tobytes())
+    encoder.encode(cbor2.CBORTag(_ARRAY_TAG, [list(np.shape(value)), elements]))
+
+
+def _array(tagged: cbor2.CBORTag) -> Any:
+    shape, elements = tagged.value
+    return np.frombuffer(elements.value, "<f8").reshape(shape).copy()
+
+
+def _arrays(by_name: dict[str, cbor2.CBORTag]) -> dict[str, Any]:
+    return {name: _array(tagged) for name, tagged in by_name.items()}
+
+
+def _position(stored: list[float] | None) -> tuple[float, float, float] | None:
+    return None if stored is None else (stored[0], stored[1], stored[2])
+
+
+def _stored_monitor(monitor: Monitor) -> dict[str, Any]:
+    return {
+        "sats": monitor.filter.sats,
+        "mean": monitor.filter.mean,
+        "covariance": monitor.filter.covariance,
+        "time_s": monitor.filter.time_s,
+        "residual_tecu": monitor.filter.residual_tecu,
+        "set_biases": monitor.filter.set_biases,
+        "slip_history": monitor.tracks.slip_detector.history,
+        "track_history": monitor.tracks.history,
+        "newest_bin": monitor.tracks.newest_bin,
+        "code_noise_m": monitor.code_noise_m,
+        "slips": monitor.slips,
+    }
+
+
+def _monitor(stored: dict[str, Any]) -> Monitor:
+    sky_filter = SkyFilter(
+        tuple(stored["sats"]),
+        _array(stored["mean"]),
+        _array(stored["covariance"]),
+        stored["time_s"],
+        stored["residual_tecu"],
+        _arrays(stored["set_biases"]),
+    )
+    slip_detector = SlipDetector(_arrays(stored["slip_history"]))
+    tracks = Tracks(slip_detector, _arrays(stored["track_history"]), stored["newest_bin"])
+    return Monitor(sky_filter, tracks, stored["code_noise_m"], stored["slips"])
+
+
+def _stored_epochs(epochs: Observations) -> dict[str, Any]:
+    return {
+        "site": epochs.site.name,
+        "position_m": epochs.site.position_m,
+        "time_s": epochs.time_s,
+        "sats": epochs.sats,
+        "values": dict(epochs.values),
+        "lost_lock": dict(epochs.lost_lock),
+    }
+
+
+def _epochs(stored: dict[str, Any]) -> Observations:
+    return Observations(
+        Site(stored["site"], _position(stored["position_m"])),
+        _array(stored["time_s"]),
+        tuple(stored["sats"]),
+        _arrays(stored["values"]),
+        {code: flags != 0 for code, flags in _arrays(stored["lost_lock"]).items()},
+    )
+
+
+def to_bytes(state: StationState) -> bytes:
+    schedule, watch = state.schedule, state.watch
+    stored = {
+        "version": VERSION,
+        "last_epoch_s": schedule.last_epoch_s,
+        "last_step_s": schedule.last_step_s,
+        "warm_steps": schedule.warm_steps,
+        "waiting": _stored_epochs(concatenate(schedule.waiting)) if schedule.waiting else None,
+        "pairs": [astuple(pair) for pair in state.pairs.values()],
+        "position_m": state.position_m,
+        "monitor": state.monitor and _stored_monitor(state.monitor),
+        "watch": watch and {"packet": encode(watch.packet), "misfit_tecu": watch.misfit_tecu},
+    }
+    return cbor2.dumps(stored, default=_encode_array)
+
+
+def from_bytes(data: bytes, interval_s: int, send_early: bool) -> StationState:
+    try:
+        stored = cbor2.loads(data)
+        if stored["version"] != VERSION:
+            raise InputError(
+                f"the station's state has version {stored['version']}, "
+                f"and this release reads {VERSION}"
+            )
+        times = (stored[name] for name in ("last_epoch_s", "last_step_s", "warm_steps"))
+        schedule = Schedule(interval_s, send_early, *times)
+        schedule.waiting = [_epochs(stored["waiting"])] if stored["waiting"] else []
+        watch = stored["watch"]
+        return StationState(
+            schedule,
+            {codes[0]: SignalPair(*codes) for codes in stored["pairs"]},
+            _position(stored["position_m"]),
+            stored["monitor"] and _monitor(stored["monitor"]),
+            watch and Watch(decode(watch["packet"]), watch["misfit_tecu"]),
+        )
+    except InputError:
+        raise
+    except (cbor2.CBORError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"the station's state is damaged ({error})") from None
