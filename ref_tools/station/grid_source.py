@@ -15,7 +15,8 @@ from ref_tools.gnss.observations import Observations
 from ref_tools.gnss.signals import single_frequency
 from ref_tools.models.grid import Grid, MapGrid
 from ref_tools.orbits.orbits import Orbits
-from ref_tools.positioning.rough import rough_position
+from ref_tools.station.broadcast import Broadcast
+from ref_tools.station.location import located
 from ref_tools.station.published import published_packet
 from ref_tools.station.schedule import TAG_TOLERANCE_S
 from ref_tools.station.settings import StationSettings
@@ -56,6 +57,7 @@ class _GridStation:
     def __init__(self, grid: Grid, navigation: Navigation, settings: StationSettings) -> None:
         self._grid = grid
         self._orbits = Orbits(navigation)
+        self._broadcast = Broadcast(navigation)
         self._settings = settings
         self._position_m: Floats | None = (
             None if settings.position_m is None else np.array(settings.position_m)
@@ -83,7 +85,9 @@ class _GridStation:
                 continue
             rays = look.azimuth_rad[row], look.elevation_rad[row], slant_tecu[row]
             if packet := published_packet(self._settings, time_s, *place, *rays):
-                self._packets[interval] = packet
+                relayed = self._broadcast.relayed(self._settings.systems, time_s)
+                packet = replace(packet, klobuchar=relayed)
+                self._packets[interval] = packet.core_only() if self._settings.core_only else packet
             else:
                 self._failures[interval] = self._cause(time_s, usable[row].sum(), slant_tecu[row])
 
@@ -97,13 +101,12 @@ class _GridStation:
 
     def _located(self, block: Observations) -> Observations:
         """The epochs from which the station's position is known."""
-        if self._position_m is None and block.site.position_m:
-            self._position_m = np.array(block.site.position_m)
-        if self._position_m is None and (
-            fix := rough_position(single_frequency(block), self._orbits)
-        ):
-            row, self._position_m = fix
-            return block.epochs(slice(row, None))
+        if self._position_m is not None:
+            return block
+        for row in range(len(block)):
+            if position_m := located(block.epochs(slice(row, row + 1)), self._orbits, None):
+                self._position_m = np.array(position_m)
+                return block.epochs(slice(row, None))
         return block
 
     def _cause(self, time_s: float, satellites: int, slant_tecu: Floats) -> str:

@@ -57,9 +57,16 @@ def test_a_broadcast_grid_serves_from_its_arrival_to_its_timeout(station, caplog
     assert "no packet in 21 intervals: the grid covers only" in caplog.text
 
 
-def test_without_a_position_a_fix_gives_it(station):
-    packet = packets_of([replace(station, site=Site()).epochs(slice(3))])[0]
+@pytest.mark.parametrize("stated_m", [None, (6378137.0, 0.0, 0.0)])
+def test_a_fix_replaces_a_missing_or_wrong_position(station, stated_m):
+    packet = packets_of([replace(station, site=Site("", stated_m)).epochs(slice(3))])[0]
     assert (packet.latitude_deg, packet.longitude_deg) == (21.16, 72.78)
+
+
+def test_klobuchar_is_relayed_unless_only_the_core_is_wanted(station):
+    start = [station.epochs(slice(1))]
+    assert {relayed.system for relayed in packets_of(start)[0].klobuchar} == {"G", "I"}
+    assert not packets_of(start, settings=replace(MPR, core_only=True))[0].klobuchar
 
 
 def test_no_packet_is_an_error_with_its_cause(station):
