@@ -21,11 +21,12 @@ from ionocast._commands import _options
 @click.option("--plot", "plot_path", type=_options.OUTPUT_FILE, help="Draw the map to this PNG.")
 def command(path: Path, prn: int | None, moment: datetime | None, plot_path: Path | None) -> None:
     """Summarise and plot an ionospheric grid: IONEX, or an SBAS, NavIC or UBX log."""
-    from ref_tools.files import write_atomically
+    from ref_tools.files import refuse_overwriting, write_atomically
     from ref_tools.formats.grid_file import read_grid
     from ref_tools.reports.grid import grid_figure, grid_summary, shown_time_s
     from ref_tools.reports.style import png_bytes
 
+    refuse_overwriting([path], [plot_path])
     grid = read_grid(path, prn)
     time_s = shown_time_s(grid, moment)
     click.echo(grid_summary(grid, time_s))

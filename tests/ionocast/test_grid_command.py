@@ -48,3 +48,9 @@ def test_a_time_must_be_inside_the_maps(cli, tmp_path, moment, code, text):
     done = cli("grid", tmp_path / "maps", "--time", moment)
     assert done.code == code
     assert text in done.out + done.err
+
+
+def test_the_plot_never_replaces_the_grid(cli, tmp_path):
+    write_navic_log(tmp_path / "log", navic_broadcast())
+    assert cli("grid", tmp_path / "log", "--plot", tmp_path / "log").code == 2
+    assert (tmp_path / "log").read_text().startswith("# ionocast")
