@@ -4,6 +4,7 @@ import click
 
 from ionocast._commands import _key_option, _options
 from ionocast._commands._input_options import input_options
+from ref_tools.files import refuse_overwriting
 from ref_tools.formats.input_options import InputOptions
 
 
@@ -27,7 +28,6 @@ def ionex(packets: tuple[Path, ...], output: Path, station: int | None, key: byt
     """Write a station's packets as maps of vertical TEC."""
     from ref_tools.export.maps import export_ionex
     from ref_tools.formats.packet_file import read_packets
-    from sim.desktop_rover_files import _refuse_overwriting as refuse_overwriting
 
     refuse_overwriting(packets, [output])
     export_ionex(output, [one for path in packets for one in read_packets(path, key)], station)
@@ -62,7 +62,6 @@ def rinex(
     from ref_tools.export.corrected import export_rinex
     from ref_tools.formats.inputs import read_navigation, read_observations
     from ref_tools.formats.packet_file import read_packets
-    from sim.desktop_rover_files import _refuse_overwriting as refuse_overwriting
 
     refuse_overwriting([*obs, *nav_paths, *packets], [output])
     received = [one for path in packets for one in read_packets(path, key)]

@@ -3,17 +3,13 @@
 Functions take the payload, and raise ValueError or struct.error if it is malformed.
 """
 
-import contextlib
-import itertools
 import math
 import struct
 from collections import Counter
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ref_tools.formats.bits import Bits
 from ref_tools.formats.epochs import Epoch, LockWatch, Measurement
-from ref_tools.formats.stream_frames import FrameSplitter
 from ref_tools.formats.subframes import Broadcast, SubframeDecoder
 from ref_tools.gnss.gpstime import WEEK_S
 
@@ -124,16 +120,3 @@ def broadcasts_in(subframe: Subframe, decoder: SubframeDecoder) -> list[Broadcas
         even, odd = (Bits(bits.unsigned(start, 128), 128) for start in (0, 128))
         return decoder.inav(sat, even, odd)
     return decoder.navic(sat, subframe.bits) if system == "I" else []
-
-
-def timed_subframes(chunks: Iterable[bytes]) -> Iterator[tuple[float, Subframe]]:
-    """Every subframe of a log after its first dated epoch, with the time of the epoch before it."""
-    splitter, time_s = FrameSplitter(), None
-    for chunk in itertools.chain(chunks, [b""]):
-        for protocol, body in splitter.feed(chunk, final=not chunk):
-            message, payload = body[:2], body[4:]
-            with contextlib.suppress(ValueError, struct.error):
-                if protocol == "UBX" and message in (RAW, RAWX):
-                    time_s = epoch_time_s(message, payload)
-                elif protocol == "UBX" and message in (SFRB, SFRBX) and time_s:
-                    yield time_s, decode_subframe(message, payload)

@@ -181,9 +181,10 @@ def test_a_log_of_subframes_alone_serves_as_a_navigation_file():
 
 
 def test_legacy_sbas_words_are_aligned_like_new_ones():
-    old = ubx_frame(ubx.SFRB, struct.pack("<BB10I", 0, 129, *range(7), 0x3FFFFFF, 0, 0))
-    ((time_s, subframe),) = ubx.timed_subframes([old, EPOCH, old])
-    assert (time_s, subframe.system, subframe.prn) == (WEEK * WEEK_S + TOW_S, "S", 129)
+    subframe = ubx.decode_subframe(
+        ubx.SFRB, struct.pack("<BB10I", 0, 129, *range(7), 2**26 - 1, 0, 0)
+    )
+    assert (subframe.system, subframe.prn) == ("S", 129)
     assert subframe.bits.unsigned(192, 58) == 6 << 26 | 0x3FFFFFF
 
 
