@@ -21,7 +21,7 @@ from ref_tools.formats.input_options import InputOptions
 @click.option(
     "--utc-offset",
     "utc_offset_h",
-    type=click.FloatRange(-12, 14),
+    type=float,
     metavar="HOURS",
     help="Local time, such as 5.5 for India.  [default: by longitude]",
 )

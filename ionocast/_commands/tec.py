@@ -19,7 +19,7 @@ from ref_tools.formats.input_options import InputOptions
 @_tec_options.frequencies
 @click.option(
     "--span",
-    type=click.FloatRange(0, 1),
+    type=float,
     default=0.1,
     show_default=True,
     metavar="SHARE",
@@ -49,10 +49,13 @@ def command(
     options: InputOptions,
 ) -> None:
     """Calibrated TEC, delays and receiver biases from two frequencies."""
+    from ref_tools.files import refuse_overwriting
     from ref_tools.reports.tec import bias_text
     from ref_tools.tec.calibration import TecSettings
     from ref_tools.tec.run import TecRequest, calibrate_files, write_outputs
 
+    given = [satellite_biases or "", options.columns or "", shell]
+    refuse_overwriting([*obs_paths, *nav_paths, *given], [output, summary, report])
     settings = TecSettings(
         position_m,
         signals,

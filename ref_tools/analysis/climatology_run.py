@@ -35,6 +35,10 @@ class ClimatologySettings:
     workers: int | None = None
     scheduler: str | None = None
 
+    def __post_init__(self) -> None:
+        if not -12 <= (self.utc_offset_h or 0) <= 14:
+            raise InputError(f"the UTC offset {self.utc_offset_h:g} must be from -12 to 14 hours")
+
 
 def _with_shared_files(request: TecRequest) -> tuple[TecRequest, list[Path]]:
     """Refuses a bad file once and not for each day, and makes paths absolute for remote workers."""

@@ -20,7 +20,7 @@ from ref_tools.models.shell import Shell
 
 ShellOfTime = Shell | Callable[[float], Shell]
 
-_HEIGHTS_KM = (100, 2000)
+_HEIGHTS_KM = (100, 1200)  # a packet holds no more, in height or in thickness
 _LOWEST_EDGE_M = 50e3  # there are no free electrons to speak of below this
 _SOLAR_FLUX_SFU = (60, 300)
 _NUMBER = r"\s*([+-]?\d+(?:\.\d*)?)\s*"
@@ -31,12 +31,16 @@ def slab_thickness_m(vtec_tecu: float, nmf2_m3: float) -> float:
     return vtec_tecu * 1e16 / nmf2_m3
 
 
+def _thickest_m(height_m: float) -> float:
+    return min(2 * (height_m - _LOWEST_EDGE_M), _HEIGHTS_KM[1] * 1e3)
+
+
 def _checked(shell: Shell, path: StrPath | None = None, line: int | None = None) -> Shell:
     height_km, thickness_km = shell.height_m / 1e3, shell.thickness_m / 1e3
     if not _HEIGHTS_KM[0] <= height_km <= _HEIGHTS_KM[1]:
         limits = " to ".join(map(str, _HEIGHTS_KM))
         raise InputError(f"the shell's height of {height_km:g} km must be {limits} km", path, line)
-    thickest_km = 2 * (shell.height_m - _LOWEST_EDGE_M) / 1e3
+    thickest_km = _thickest_m(shell.height_m) / 1e3
     if not 0 <= thickness_km <= thickest_km:
         raise InputError(
             f"the shell's thickness of {thickness_km:g} km must be 0 to {thickest_km:g} km "
@@ -117,7 +121,7 @@ def _hourly_iri_shells(model: IriShell, day: date) -> list[Shell]:
     vtec_tecu = PyIRI.main_library.edp_to_vtec(density_m3, heights_km)
     hours = zip(f2_peak["hm"][:, 0] * 1e3, f2_peak["Nm"][:, 0], vtec_tecu[:, 0], strict=True)
     return [
-        Shell(hmf2_m, min(slab_thickness_m(tecu, nmf2_m3), 2 * (hmf2_m - _LOWEST_EDGE_M)))
+        Shell(hmf2_m, min(slab_thickness_m(tecu, nmf2_m3), _thickest_m(hmf2_m)))
         for hmf2_m, nmf2_m3, tecu in hours
     ]
 

@@ -67,6 +67,8 @@ def write_outputs(
     span: float = 0.1,
 ) -> None:
     """All of them or none. `span` is the moving average's, as a share of the recording."""
+    if not 0 <= span <= 1:
+        raise InputError(f"the span {span:g} must be from 0 to 1")
     span_s = span * (tec.time_s[-1] - tec.time_s[0])
     smoothed_tecu = moving_average(tec.time_s, tec.slant_tecu, tec.measured.arc, span_s)
     delays = metres_per_tecu(frequencies)

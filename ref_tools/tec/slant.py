@@ -30,6 +30,7 @@ from ref_tools.tec.screening import (
     WORST_TECU,
     describe_left_out,
     far_from_others,
+    median_of_known,
     range_errors_m,
 )
 
@@ -37,7 +38,7 @@ _log = logging.getLogger(__name__)
 
 Position = Sequence[float] | Floats
 
-_ELSEWHERE_M = 2000.0  # takes a position that is wrong by the order of 100 km
+_ELSEWHERE_M = 20e3  # the spread of ranges from a position some 100 km off
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,9 @@ class SlantTec:
 
 
 def _check_position(name: str, range_error_m: Floats) -> None:
-    # The gap between the two nearest is small even when several satellites are faulty.
-    gaps_m = np.diff(np.sort(range_error_m, axis=1), axis=1)
-    enough = np.isfinite(gaps_m).sum(axis=1) >= 2
-    if enough.any() and np.median(np.nanmin(gaps_m[enough], axis=1)) > _ELSEWHERE_M:
+    spread_m = median_of_known(np.abs(range_error_m - median_of_known(range_error_m, 1)), 1)
+    enough = np.isfinite(range_error_m).sum(axis=1) >= 3
+    if enough.any() and np.median(spread_m[enough]) > _ELSEWHERE_M:
         raise InputError(f"the ranges of {name} do not fit its position: give the right one")
 
 
