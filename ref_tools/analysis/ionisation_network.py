@@ -1,9 +1,8 @@
 """From a network's observation files to the comparison of NeQuick-G's coefficients."""
 
 import logging
-from collections import defaultdict
+import math
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -13,10 +12,12 @@ from ref_tools.formats.input_options import InputOptions
 from ref_tools.formats.inputs import first_epoch, read_navigation, read_observations
 from ref_tools.gnss.constants import SYSTEMS
 from ref_tools.gnss.navigation import Navigation
-from ref_tools.gnss.observations import concatenate
+from ref_tools.gnss.observations import Site, concatenate
 from ref_tools.tec.calibration import TecSettings, calibrated_tec
 
 _log = logging.getLogger(__name__)
+
+_SAME_PLACE_M = 30.0  # allows for positions that a receiver fixed by itself
 
 
 def compare_network(
@@ -46,8 +47,25 @@ def compare_network(
 
 
 def _files_by_station(paths: Sequence[StrPath], options: InputOptions) -> dict[str, list[StrPath]]:
-    files = defaultdict(list)
+    """Names alone do not tell stations apart: many raw logs call theirs 0000."""
+    stations: list[tuple[Site, list[StrPath]]] = []
     for path in paths:
-        name = first_epoch(path, options).site.name.upper()
-        files[name or Path(path).name].append(path)
-    return files
+        site = first_epoch(path, options).site
+        files = next((files for other, files in stations if _same_station(site, other)), None)
+        if files is None:
+            stations.append((site, [path]))
+        else:
+            files.append(path)
+    names = [site.name.upper() for site, _ in stations]
+    return {
+        name if name and names.count(name) == 1 else str(files[0]): files
+        for name, (_, files) in zip(names, stations, strict=True)
+    }
+
+
+def _same_station(one: Site, other: Site) -> bool:
+    if one.name.upper() != other.name.upper():
+        return False
+    if one.position_m and other.position_m:
+        return math.dist(one.position_m, other.position_m) < _SAME_PLACE_M
+    return bool(one.name)

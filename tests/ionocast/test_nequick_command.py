@@ -1,10 +1,13 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from ref_tools.analysis.ionisation import compare_methods
+from ref_tools.analysis.ionisation_network import compare_network
+from ref_tools.formats.rinex_writer import write_observations
 from ref_tools.reports.nequick import write_comparison
 from tests.support.networks import planted_station
 from tests.support.simulated import short_run
@@ -47,6 +50,19 @@ def test_fit_on_two_stations_at_one_modip_gives_a0_and_says_so(cli, tmp_path):
     rmsd_m = {name: method["overall"]["rmsd_m"] for name, method in result["methods"].items()}
     assert rmsd_m["MRMS"] <= rmsd_m["solar flux"]
     assert (tmp_path / "report.html").read_text().count("<img") == 2
+
+
+def test_files_are_one_station_only_if_name_and_place_agree(tmp_path):
+    run = short_run()
+    namesake = replace(run.rover, site=replace(run.rover.site, name=run.reference.site.name))
+    parts = {
+        "early": run.reference.epochs(slice(120)),
+        "late": run.reference.epochs(slice(120, None)),
+    }
+    for name, block in (parts | {"namesake": namesake}).items():
+        write_observations(tmp_path / name, [block])
+    comparison = compare_network(sorted(tmp_path.iterdir()), [run.nav_path])
+    assert [Path(name).name for name in comparison.modip_deg] == ["early", "namesake"]
 
 
 def test_fit_without_ephemerides_leaves_no_output(cli, tmp_path):
