@@ -45,7 +45,7 @@ def figures(name: str, data: Path) -> Iterator[Figure]:
     recording = RECORDINGS[name]
     with tempfile.TemporaryDirectory() as folder:
         runs = _fixes(recording, data, Path(folder))
-    truth_m = first_epoch(recording.rover_path(data)).site.position_m
+    truth_m = np.array(first_epoch(recording.rover_path(data)).site.position_m)
     shared_s = reduce(np.intersect1d, (run.time_s.round() for run in runs))
     errors_m = (run.position_m[np.isin(run.time_s.round(), shared_s)] - truth_m for run in runs)
     klobuchar_m, *exports_m = (float(np.sqrt(3 * np.mean(error_m**2))) for error_m in errors_m)

@@ -9,8 +9,8 @@ import io
 import time
 from collections.abc import Iterator
 
-from pyrtcm import RTCMReader
-from pyubx2 import UBXReader
+from pyrtcm import RTCMReader  # type: ignore[import-untyped]
+from pyubx2 import UBXReader  # type: ignore[import-untyped]
 
 from benchmarks._figure import Figure, data_folder
 from ref_tools.formats.stream import StreamDecoder

@@ -7,6 +7,8 @@ from ref_tools.errors import InputError
 from ref_tools.formats import stream_timeline
 from ref_tools.formats.bits import Bits
 from ref_tools.formats.inputs import read_navigation, read_observations
+from ref_tools.formats.packet_file import read_packets
+from ref_tools.formats.rinex_writer import write_navigation
 from ref_tools.formats.rtcm_writer import ephemeris_message
 from ref_tools.formats.stream_frames import rtcm_frame
 from ref_tools.gnss.navigation import Navigation
@@ -62,3 +64,15 @@ def test_a_file_without_observations_says_why(tmp_path, content, systems, cause)
     (tmp_path / "log").write_bytes(content())
     with pytest.raises(InputError, match=f"log: .*{cause}"):
         list(read_observations([tmp_path / "log"], systems))
+
+
+def test_a_navic_stream_alone_gives_the_packets_that_rinex_gives(cli, tmp_path):
+    run = midweek_run()
+    (tmp_path / "log").write_bytes(b"".join(rtcm_epochs(run)))
+    write_navigation(tmp_path / "nav", Navigation(run.navigation.ephemerides))  # no Klobuchar
+    overhead_tecu = []
+    for inputs in ([tmp_path / "log"], [run.reference_path, "--nav", tmp_path / "nav"]):
+        assert cli("reference", *inputs, "--systems", "I", "-o", tmp_path / "packets").code == 0
+        packets = read_packets(tmp_path / "packets")
+        overhead_tecu.append({packet.time_s: packet.coefficients_tecu[0] for packet in packets})
+    assert overhead_tecu[0] == pytest.approx(overhead_tecu[1], abs=0.05)
