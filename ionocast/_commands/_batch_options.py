@@ -1,7 +1,16 @@
 """Where commands that take many station-days run them."""
 
+from pathlib import Path
+
 import click
 
+paths = click.argument(
+    "paths",
+    metavar="PATH...",
+    type=click.Path(exists=True, path_type=Path),
+    nargs=-1,
+    required=True,
+)
 workers = click.option(
     "--workers",
     type=click.IntRange(min=1),

@@ -1,18 +1,21 @@
 """The work of `ionocast batch`: a packet file for every station-day, and a summary."""
 
 import logging
+import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ref_tools.batch.runner import Job, Outcome, run_jobs
 from ref_tools.batch.station_days import StationDay, find_station_days
 from ref_tools.errors import InputError
 from ref_tools.files import StrPath
 from ref_tools.formats.input_options import InputOptions
-from ref_tools.formats.inputs import read_navigation, read_observations
 from ref_tools.formats.packet_file import write_packets
 from ref_tools.formats.tables import write_table
-from ref_tools.station.estimator import make_packets
+from ref_tools.models.shell_parameters import parse_shell
+from ref_tools.station.from_files import packets_from_files
 from ref_tools.station.settings import StationSettings
 
 _log = logging.getLogger(__name__)
@@ -25,18 +28,26 @@ _SUMMARY_COLUMNS = ("name", "status", "packets", "bytes", "error", "warnings")
 def run_batch(
     paths: Sequence[StrPath],
     folder: StrPath,
-    settings: StationSettings,
     *,
     nav_paths: Iterable[StrPath] = (),
+    shell: str = "350",
     options: InputOptions = InputOptions(),  # noqa: B008 (frozen)
     workers: int | None = None,
     scheduler: str | None = None,
+    **choices: Any,
 ) -> list[Outcome]:
     """Write NAME.cbor for each station-day under `paths` into `folder`, unless it is up to date.
 
+    `choices` are fields of StationSettings.
     Returns an outcome for each station-day and for each file that could not be read.
     """
+    StationSettings(**choices)  # a bad choice is one error, not one for each day
+    if not shell.lower().startswith("iri:"):
+        parse_shell(shell)
+    # Remote workers have another working folder.
     folder = Path(folder).absolute()
+    shell = os.path.abspath(shell) if os.path.isfile(shell) else shell
+    options = replace(options, columns=options.columns and os.path.abspath(options.columns))
     resume = folder / RESUME_FOLDER
     days, unreadable = find_station_days(
         paths,
@@ -49,7 +60,7 @@ def run_batch(
     )
     if not days and not unreadable:
         raise InputError("holds no observation files", ", ".join(map(str, paths)))
-    jobs = [_job(day, folder, settings, options) for day in days]
+    jobs = [_job(day, folder, shell, options, choices) for day in days]
     outcomes = run_jobs(jobs, results_folder=resume, workers=workers, scheduler=scheduler)
     for job, outcome in zip(jobs, outcomes, strict=True):
         if outcome.error:
@@ -61,21 +72,23 @@ def run_batch(
 
 
 def station_day_packets(
-    day: StationDay, output: Path, settings: StationSettings, options: InputOptions
+    day: StationDay, output: Path, shell: str, options: InputOptions, choices: dict[str, Any]
 ) -> dict[str, int]:
-    navigation = read_navigation(day.nav_paths)
-    blocks = read_observations(
-        day.obs_paths, settings.systems, navigation=navigation, options=options
+    packets = packets_from_files(
+        day.obs_paths, day.nav_paths, shell=shell, options=options, **choices
     )
-    packets = make_packets(blocks, navigation, settings)
     write_packets(output, packets)
     return {"packets": len(packets), "bytes": output.stat().st_size}
 
 
-def _job(day: StationDay, folder: Path, settings: StationSettings, options: InputOptions) -> Job:
+def _job(
+    day: StationDay, folder: Path, shell: str, options: InputOptions, choices: dict[str, Any]
+) -> Job:
     output = folder / f"{day.name}.cbor"
-    inputs = (*day.obs_paths, *day.nav_paths, *([Path(options.columns)] if options.columns else []))
-    return Job(day.name, station_day_packets, (day, output, settings, options), inputs, (output,))
+    tables = [Path(name) for name in (shell, options.columns) if name and os.path.isfile(name)]
+    arguments = (day, output, shell, options, dict(sorted(choices.items())))
+    inputs = (*day.obs_paths, *day.nav_paths, *tables)
+    return Job(day.name, station_day_packets, arguments, inputs, (output,))
 
 
 def _summary_row(outcome: Outcome) -> tuple[object, ...]:

@@ -12,7 +12,7 @@ from typing import Any
 from ref_tools.batch.runner import Job, Outcome, run_jobs
 from ref_tools.files import StrPath
 from ref_tools.formats.input_options import InputOptions
-from ref_tools.formats.inputs import content_kind, first_epoch, read_navigation
+from ref_tools.formats.inputs import SAME_SITE_M, content_kind, first_epoch, read_navigation
 from ref_tools.gnss.gpstime import DAY_S, to_calendar
 
 _log = logging.getLogger(__name__)
@@ -23,7 +23,6 @@ _RECORDING_NAME = re.compile(
 )
 _MIDNIGHT_SLACK_S = 60  # a day's first time tag may fall just before midnight
 _EPHEMERIS_REACH_S = 7200
-_SAME_STATION_M = 1000
 
 
 @dataclass(frozen=True)
@@ -146,7 +145,7 @@ def _station(recording: _Recording, places: dict[str, list[Sequence[float]]]) ->
     if recording.position_m is None:
         return name
     known = places.setdefault(name, [])
-    near = [math.dist(place, recording.position_m) < _SAME_STATION_M for place in known]
+    near = [math.dist(place, recording.position_m) <= SAME_SITE_M for place in known]
     if not any(near):
         known.append(recording.position_m)
     index = [*near, True].index(True)

@@ -29,7 +29,7 @@ from ref_tools.gnss.observations import Observations, Site
 
 _log = logging.getLogger(__name__)
 
-_SAME_SITE_M = 30.0  # header positions from code fixes scatter this much
+SAME_SITE_M = 50.0  # header positions from code fixes scatter this much
 _Coefficients = TypeVar("_Coefficients", KlobucharCoefficients, NeQuickCoefficients)
 Paths = StrPath | Iterable[StrPath]
 
@@ -168,6 +168,7 @@ class _Run:
         self._systems, self._kinds = systems, kinds
         self._navigation, self._options = navigation, options
         self.has_raw_input = False
+        self._has_moved = False
         self._first: tuple[StrPath, Site] | None = None
 
     def blocks(self, path: StrPath, after_s: float) -> Iterator[Observations]:
@@ -213,9 +214,14 @@ class _Run:
             return
         first_path, first = self._first = self._first or (path, site)
         apart_m = math.dist(site.position_m, first.position_m or site.position_m)
-        if apart_m > _SAME_SITE_M and site.name.upper() != first.name.upper():
-            cause = f"is of station {site.name!r}, {apart_m:,.0f} m from {first.name!r}"
-            raise InputError(f"{cause} in {first_path}: a run takes one receiver's files", path)
+        if apart_m <= SAME_SITE_M:
+            return
+        cause = f"is of station {site.name!r}, {apart_m:,.0f} m from {first.name!r} in {first_path}"
+        if site.name.upper() != first.name.upper():
+            raise InputError(f"{cause}: a run takes one receiver's files", path)
+        if not self._has_moved:
+            _log.warning("%s: %s: taken as one receiver that has moved", path, cause)
+        self._has_moved = True
 
 
 def _first_block(blocks: Iterator[Observations], path: StrPath) -> Observations:

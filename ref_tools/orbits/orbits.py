@@ -65,7 +65,8 @@ class Orbits:
 
     def __init__(self, navigation: Navigation) -> None:
         self._navigation = navigation
-        self._reported_stale: set[str] = set()
+        self._first_time_s: float | None = None
+        self._checked_for_staleness: set[str] = set()
         self._forget()
 
     def states(
@@ -132,8 +133,10 @@ class Orbits:
             of_day_s = time_s[epochs]
             found = [self._timeline(sat, day).rows_at(of_day_s) for sat in sats]
             rows[epochs] = np.array(found).T
-        if len(time_s) and not (served := rows.any(axis=0)).all():
-            self._report_stale([sats[column] for column in np.flatnonzero(~served)], time_s[0])
+        if len(time_s) and self._first_time_s is None and math.isfinite(time_s[0]):
+            self._first_time_s = time_s[0]
+        if self._first_time_s is not None:
+            self._report_stale(set(sats) - self._checked_for_staleness, self._first_time_s)
         return rows
 
     def _timeline(self, sat: str, day: float) -> Timeline:
@@ -143,16 +146,16 @@ class Orbits:
             by_day[day] = timeline(candidates, day * DAY_S, (day + 1) * DAY_S)
         return by_day[day]
 
-    def _report_stale(self, unserved: list[str], time_s: float) -> None:
+    def _report_stale(self, sats: set[str], time_s: float) -> None:
+        """Only what was stale from the outset: a satellite that has set also runs out."""
         stale = [
             sat
-            for sat in unserved
-            if sat not in self._reported_stale
-            and sat in self._candidates
+            for sat in sorted(sats)
+            if sat in self._candidates
             and max(one.toe_s for _, one in self._candidates[sat]) + FIT_S[sat[0]] <= time_s
         ]
+        self._checked_for_staleness |= sats
         if stale:
-            self._reported_stale.update(stale)
             when = format_time(time_s)
             _log.warning("only stale ephemerides at %s, so not used: %s", when, " ".join(stale))
 

@@ -45,11 +45,13 @@ def test_files_of_the_same_time_with_other_satellites_are_joined(tmp_path):
     np.testing.assert_array_equal(found.values["L1C"], np.tile(CLEAN.values["L1C"], 2))
 
 
-def test_files_of_two_stations_are_refused(tmp_path):
+def test_files_of_two_stations_are_refused(tmp_path, caplog):
     x_m, y_m, z_m = CLEAN.site.position_m
     other = replace(CLEAN, site=Site("ELSE", (x_m + 3000, y_m, z_m)))
     with pytest.raises(InputError, match="station 'ELSE', 3,000 m from 'TEST'"):
         read_all(files(tmp_path, [CLEAN, other]))
+    read_all(files(tmp_path, [CLEAN, replace(other, site=replace(other.site, name="test"))]))
+    assert "one receiver that has moved" in caplog.text
 
 
 def jumped(kinds, jump_ms):

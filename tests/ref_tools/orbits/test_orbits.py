@@ -151,6 +151,7 @@ def test_stale_ephemerides_are_not_used_and_reported_once(caplog):
     assert (
         look.healthy.tolist() == np.isfinite(look.elevation_rad).tolist() == [[False, False, True]]
     )
+    orbits.look(RECEIVER_M, np.array([TOE_S + 86400]), ["G07"])
     (message,) = caplog.messages
     assert "stale" in message
     assert message.endswith("G05 G06")
