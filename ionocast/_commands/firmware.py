@@ -1,0 +1,61 @@
+"""`ionocast firmware`: compile the rover, and install it on a board."""
+
+from pathlib import Path
+
+import click
+
+from ionocast._commands import _key_option, _options
+
+_config = click.option(
+    "--config", metavar="NAME|FILE", help="The board's settings: rp2040, esp32 or your own file."
+)
+
+
+@click.group()
+def command() -> None:
+    """Build the rover's firmware, and flash it onto a MicroPython board."""
+
+
+@command.command()
+@click.option(
+    "-o",
+    "--output",
+    type=_options.OUTPUT_FOLDER,
+    default="build/firmware",
+    show_default=True,
+    help="The folder that gets the board's files.",
+)
+@_config
+def build(output: Path, config: str | None) -> None:
+    """Compile the firmware to .mpy files, and print their sizes."""
+    from hil.bundle import build_bundle, config_files
+
+    settings = config_files(config) if config else {}
+    bundle = build_bundle().with_files(settings)
+    bundle.write(output)
+    click.echo(f"{bundle.size_table()}\nWrote {output}")
+
+
+@command.command()
+@click.option("--port", required=True, metavar="URL", help="Such as /dev/ttyACM0 or COM3.")
+@_config
+@_key_option.key
+def flash(port: str, config: str | None, key: bytes | None) -> int:
+    """Install the firmware, verify it, run its self-test and start it.
+
+    The board keeps its settings and its key unless you give new ones. A Pico or ESP32 that has
+    no settings gets the ready ones.
+    """
+    from hil import flash as flashing
+    from hil.bundle import build_bundle, config_files, key_files
+    from hil.console import BoardError
+
+    settings = (config_files(config) if config else {}) | key_files(key)
+    bundle = build_bundle().with_files(settings)
+    try:
+        vectors = flashing.flash(port, bundle)
+    except BoardError as error:
+        click.echo(f"FAIL: {error}", err=True)
+        return 1
+    click.echo(f"{len(bundle.files)} files verified, self-test of {vectors} vectors passed")
+    return 0

@@ -1,0 +1,111 @@
+"""Lets `ionocast hil` stand in for the receiver, the link and the clock, over the console.
+
+The commands are lines of text, so that Ctrl-C keeps working. docs/hil.md lists them.
+"""
+
+import gc
+import select
+import sys
+from time import ticks_diff, ticks_us
+
+import machine
+
+from rover_fw.app import Application
+from rover_fw.config import Config
+from rover_fw.loop import QUIET_MS, Loop, error_sentence
+from rover_fw.sentences import sentence
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_MAX_LINE_BYTES = 256
+_REST_MS = 100
+_ROOM_BYTES = 3000
+
+
+class _Pipe:
+    data = b""
+
+    def read(self, size: int) -> bytes:
+        data, self.data = self.data[:size], self.data[size:]
+        return data
+
+
+class _TimedApplication(Application):
+    timing = False
+    core_us = 0
+
+    def correct(
+        self, sat: str, azimuth_deg: float, elevation_deg: float, frequency_hz: float
+    ) -> tuple[float, float, str]:
+        if self.timing and gc.mem_free() < _ROOM_BYTES:
+            gc.collect()  # so that none falls into the timing
+        correct, now_us = self.rover.correct, ticks_us
+        start_us = now_us()
+        correction = correct(sat, azimuth_deg, elevation_deg, frequency_hz)
+        end_us = now_us()
+        self.core_us += ticks_diff(end_us, start_us)
+        return correction
+
+
+class _Session:
+    def __init__(self, key: bytes | None, feed_watchdog: "Callable[[], None]") -> None:
+        self._application = _TimedApplication(Config(), sys.stdout.buffer.write, key)
+        self._application.config.status_s = 0
+        self._receiver, self._link = _Pipe(), _Pipe()
+        self._loop = Loop(self._application, self._receiver, self._link, feed_watchdog)
+        self._now_ms = 0
+        self._busy_us = 0
+
+    def obey(self, line: bytes) -> None:
+        command, application = line[:1], self._application
+        if command == b"$":
+            self._receiver.data = line
+        elif command in (b"R", b"L"):
+            pipe = self._receiver if command == b"R" else self._link
+            pipe.data = bytes.fromhex(line[1:].strip().decode())
+        elif command == b"C":
+            numbers = [float(number) for number in line[2:].split()]
+            application.rover.set_klobuchar(chr(line[1]), numbers[:4], numbers[4:])
+        elif command in (b"E", b"M"):
+            application.timing = command == b"M"
+            self._now_ms += QUIET_MS
+        elif command == b"S":
+            application.report_counters()
+        elif command == b"X":
+            machine.soft_reset()
+        start_us = ticks_us()
+        self._loop.step(self._now_ms)
+        while self._receiver.data or self._link.data:
+            self._loop.step(self._now_ms)
+        self._busy_us += ticks_diff(ticks_us(), start_us)
+        if command in (b"E", b"M", b"S", b"K"):
+            if command == b"M":
+                gc.collect()
+            heap_bytes = gc.mem_alloc() if command == b"M" else 0
+            frames, echo = application.deframer.frames, line[1:].strip().decode()
+            figures = (frames, application.core_us, self._busy_us, heap_bytes, echo)
+            application.write(sentence("PIONA,%d,%d,%d,%d,%s" % figures))
+            application.core_us = self._busy_us = 0
+
+
+def serve_harness(
+    console: select.poll, key: bytes | None, feed_watchdog: "Callable[[], None]"
+) -> None:
+    """Returns when the harness leaves. Each call from a harness starts a fresh rover."""
+    line = b"ionocast"
+    session = None
+    while not line.startswith(b"Q"):
+        if session is None or line.startswith(b"ionocast"):
+            session = None  # the heap has room for one
+            gc.collect()
+            session = _Session(key, feed_watchdog)
+        else:
+            try:
+                session.obey(line)
+            except ValueError as error:
+                sys.stdout.buffer.write(error_sentence(error))
+        while not console.poll(_REST_MS):
+            feed_watchdog()
+        line = sys.stdin.buffer.readline(_MAX_LINE_BYTES) or b"Q"
