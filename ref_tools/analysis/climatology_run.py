@@ -24,6 +24,7 @@ from ref_tools.tec.satellite_biases import BiasFile
 _log = logging.getLogger(__name__)
 
 _RESULTS_FOLDER = ".results"
+_WARNINGS_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,12 @@ def _with_shared_files(request: TecRequest) -> tuple[TecRequest, list[Path]]:
 
 
 def _warn(outcomes: Sequence[Outcome]) -> None:
-    counts = Counter(warning for outcome in outcomes for warning in set(outcome.warnings))
-    for warning, count in counts.items():
+    counts = Counter(warning for outcome in outcomes for warning in outcome.warnings)
+    for warning, count in counts.most_common(_WARNINGS_SHOWN):
         _log.warning("%s (%d of %d station-days)", warning, count, len(outcomes))
+    if len(counts) > _WARNINGS_SHOWN:
+        rarer = len(counts) - _WARNINGS_SHOWN
+        _log.warning("%d rarer warnings are in the results folder's %s", rarer, _RESULTS_FOLDER)
     for outcome in outcomes:
         if outcome.error:
             _log.warning("%s is left out: %s", outcome.name, outcome.error)

@@ -167,6 +167,9 @@ def _check_biases(
         raise InputError(
             f"{name} has too few satellites high enough to find its bias for {lacking}"
         )
+    if single := sorted({sat[0] for sat in slant.sats} - set(slant.pairs)):
+        names = ", ".join(SYSTEM_NAMES[system] for system in single)
+        _log.warning("%s: no code and carrier on two frequencies for %s", name, names)
     if lacking:
         _log.warning("%s: too few satellites high enough to find its bias for %s", name, lacking)
     for system, bias in found.items():

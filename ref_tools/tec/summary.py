@@ -76,7 +76,7 @@ def _read_summary(path: StrPath) -> dict[str, Any]:
         raise InputError("not a summary from `ionocast tec --summary`", path)
     if summary.get("version") != _VERSION:
         version = summary.get("version")
-        raise InputError(f"has version {version}, and this Ionocast reads {_VERSION}", path)
+        raise InputError(f"has version {version!r}, and this Ionocast reads {_VERSION}", path)
     return summary
 
 
@@ -94,7 +94,8 @@ def station_biases_ns(
     for system, by_signals in listed.items():
         if not isinstance(by_signals, dict) or not by_signals:
             raise InputError(f"{_FOR_STATION} has no bias for {system}", path)
-        signals = code_names(pairs[system]) if pairs and system in pairs else next(iter(by_signals))
+        # Of two pairs, the one that was used has C1W, which sorts after C1C.
+        signals = code_names(pairs[system]) if pairs and system in pairs else max(by_signals)
         if signals not in by_signals:
             raise InputError(f"has the bias of {' and '.join(by_signals)}, not of {signals}", path)
         value_ns = by_signals[signals]
