@@ -69,7 +69,7 @@ class DesktopRover:
         self._settings = settings = settings or RoverSettings()
         self._orbits = Orbits(navigation)
         self._tracker = PositionTracker()
-        self._smoother = CarrierSmoother(settings.smoothing_s)
+        self.smoother = CarrierSmoother(settings.smoothing_s)
         self.tally = Tally(navigation)
         self.firmware = Firmware(navigation, settings.key, settings.micropython)
 
@@ -93,7 +93,7 @@ class DesktopRover:
         delays = self.firmware.delays(block.time_s, block.sats, single.frequency_hz, sky)
         fixes = None
         if settings.fixes:
-            smoothed = replace(ranges, code_m=ranges.code_m + self._smoother.adjustment_m(single))
+            smoothed = replace(ranges, code_m=ranges.code_m + self.smoother.adjustment_m(single))
             fixes = corrected_fixes(smoothed, rough, sky, delays.delay_m, delays.sigma_m)
         self.tally.add(single, ranges, sky, fixes or rough)
         return RoverBlock(

@@ -1,6 +1,7 @@
 """The desktop rover from files to files, one block in memory at a time."""
 
 import logging
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -14,7 +15,7 @@ from ref_tools.formats.input_options import InputOptions
 from ref_tools.formats.inputs import read_navigation, read_observations
 from ref_tools.formats.packet_file import read_payloads
 from ref_tools.gnss.constants import SYSTEMS
-from ref_tools.models.rover_twin import CORE, SOURCES
+from ref_tools.models.rover_twin import CORE, NONE, SOURCES
 from sim.desktop_rover import DesktopRover, RoverSettings
 from sim.desktop_rover_csv import DELAYS_HEADER, FIXES_HEADER, delay_rows, fix_rows
 from sim.desktop_rover_packets import describe_refusals, why_unused
@@ -65,6 +66,10 @@ def run_rover(
             cause = why_unused(packets, tally.first_s, tally.last_s, rover_m, verdicts)
             raise InputError(cause, ", ".join(map(str, packet_paths)))
     tally.warn(needs_fixes=settings.fixes)
+    if settings.fixes and settings.smoothing_s and not rover.smoother.saw_carrier:
+        _log.warning("%s: no carrier on the rover's band, so no smoothing", observation_path)
+    if by_source[NONE] and not nav_paths:
+        _log.warning("%s: no Klobuchar coefficients for some or all of it", observation_path)
     if refusals := describe_refusals(verdicts):
         _log.warning("packets refused: %s", refusals)
     _log_summary(by_source.tolist(), tally.epochs, tally.fixes if settings.fixes else None)
@@ -81,6 +86,10 @@ def _deliver(path: StrPath, rover: DesktopRover) -> Iterator[Packet]:
 
 @contextmanager
 def _csv_file(path: StrPath, header: str) -> Iterator[TextIO]:
+    if str(path) == "-":
+        sys.stdout.write(header)
+        yield sys.stdout
+        return
     with atomic_path(path) as scratch, scratch.open("w", encoding="ascii", newline="") as file:
         file.write(header)
         yield file

@@ -9,7 +9,6 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from ref_tools.station.estimator import make_packets
 
 from ref_tools.analysis.score import Score, TrueDelays, score
 from ref_tools.errors import InputError
@@ -30,6 +29,7 @@ from ref_tools.positioning.rough import PositionTracker
 from ref_tools.positioning.smoothing import CarrierSmoother
 from ref_tools.positioning.tally import Tally, format_span
 from ref_tools.reports.evaluation_result import METHOD_LABELS, Evaluation, MethodResult, headline
+from ref_tools.station.estimator import make_packets
 from ref_tools.station.grid_source import grid_packets
 from ref_tools.station.settings import StationSettings
 from ref_tools.tec.screening import describe_left_out
@@ -294,8 +294,8 @@ class _Comparison:
 
     def _conditions(self, how_known: str) -> dict[str, str]:
         settings, station = self._settings, self._settings.station
-        seen = np.isfinite(self._view.sky.elevation_rad).any(axis=0)
-        counts = Counter(sat[0] for sat, up in zip(self._rover.sats, seen, strict=True) if up)
+        seen = np.flatnonzero(np.isfinite(self._view.sky.elevation_rad).any(axis=0))
+        counts = Counter(self._rover.sats[column][0] for column in seen)
         shell = station.shell_at(self._rover.time_s[0])
         thickness = f"{shell.thickness_m / 1e3:.0f} km thick" if shell.thickness_m else "thin"
         runtime = "MicroPython" if settings.micropython else "CPython"

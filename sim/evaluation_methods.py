@@ -1,7 +1,6 @@
 """Each method's delays for one rover."""
 
 import logging
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
@@ -27,6 +26,7 @@ from wire_format.packet import Packet
 
 _CODE_DELAY_SIGMA_M = 0.7  # at the zenith, from the difference of two codes
 _LEVELLED_SIGMA_M = 0.1
+_NEQUICK_STEP_S = 30
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,19 @@ class RoverView:
         return self._with_fallback(0 * self.sky.elevation_rad)
 
     def nequick(self) -> Correction:
-        delay_m = nequick_delays(
-            self.navigation,
-            self.single.time_s,
-            self.sky.receiver_m,
-            self.ranges.satellite_m,
-            self.single.frequency_hz,
-        )
+        """The model is smooth and slow to compute: fast data is interpolated along each pass."""
+        time_s, in_view = self.single.time_s, self.sky.elevation_rad > 0
+        padded = np.pad(in_view, ((1, 1), (0, 0)))
+        ticks = np.diff(np.rint(time_s) // _NEQUICK_STEP_S, prepend=-1, append=-1)
+        knots = in_view & ((ticks[:-1, None] != 0) | (ticks[1:, None] > 1))
+        knots |= in_view & ~(padded[:-2] & padded[2:])
+        rays = self.sky.receiver_m, self.ranges.satellite_m, self.single.frequency_hz
+        delay_m = nequick_delays(self.navigation, time_s, *rays, wanted=knots)
+        for column in np.flatnonzero(knots.any(axis=0)):
+            known, wanted = knots[:, column], in_view[:, column] & ~knots[:, column]
+            delay_m[wanted, column] = np.interp(
+                time_s[wanted], time_s[known], delay_m[known, column]
+            )
         return self._with_fallback(delay_m)
 
     def grid(self, grid: Grid) -> Correction:
@@ -131,7 +137,7 @@ def _packet_correction(
     delays: Delays, packets: Sequence[Packet], payloads: Sequence[bytes]
 ) -> Correction:
     sizes = [len(payload) for payload in payloads]
-    traffic = Traffic(0, 0, math.nan, 0.0)
+    traffic = Traffic(0, 0, 0.0, 0.0)
     if packets:
         hours = (packets[-1].time_s + packets[-1].validity_s - packets[0].time_s) / 3600
         traffic = Traffic(len(sizes), max(sizes), sum(sizes) / len(sizes), sum(sizes) / hours)

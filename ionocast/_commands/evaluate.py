@@ -86,6 +86,8 @@ def command(
     options: InputOptions,
 ) -> None:
     """Compare ionospheric corrections on one rover: a table, JSON and an HTML report."""
+    from rich.console import Console
+
     from ref_tools.formats.grid_file import read_grid
     from ref_tools.models.shell_parameters import parse_shell
     from ref_tools.reports.evaluation import write_evaluation
@@ -110,7 +112,9 @@ def command(
         source=pair.source,
         paths=(reference_path, rover_path),
     )
-    evaluation = evaluate(pair.reference, pair.rover, pair.navigation, settings)
-    report = write_evaluation(evaluation, output)
+    with Console(stderr=True).status("Comparing") as status:
+        evaluation = evaluate(pair.reference, pair.rover, pair.navigation, settings, status.update)
+        status.update("Drawing the report")
+        report = write_evaluation(evaluation, output)
     print_tables(evaluation)
     click.echo(f"\nReport: {report}")

@@ -18,7 +18,11 @@ from ref_tools.formats.input_options import InputOptions
     help="A packet file or a live link; repeat it for several stations.",
 )
 @click.option(
-    "-o", "--output", type=_options.OUTPUT_FILE, required=True, help="The CSV file of delays."
+    "-o",
+    "--output",
+    type=_options.OUTPUT_FILE,
+    required=True,
+    help="The CSV of delays; - prints it.",
 )
 @click.option("--fixes", type=_options.OUTPUT_FILE, help="Also solve positions, into this CSV.")
 @_options.systems

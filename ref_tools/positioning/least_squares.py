@@ -14,10 +14,12 @@ from ref_tools.gnss.constants import EARTH_RADIUS_M, EARTH_ROTATION_RAD_S, SPEED
 from ref_tools.gnss.geodesy import to_geodetic
 from ref_tools.positioning import troposphere
 
+_EPOCHS_AT_ONCE = 1024  # bounds the memory, and keeps it in the cache
 _MOST_ITERATIONS = 12
 # What a step leaves undone is under a thousandth of it, nearly all through the troposphere.
 _SETTLED_M = 0.05
 _OUTLIER_SIGMAS = 4.5
+_DOUBT_WEIGHT = 0.5  # in degrees of freedom
 _FARTHEST_FROM_SURFACE_M = 200e3
 _HEIGHT_HINT_SIGMA_M = 10e3
 _RIDGE = 1e-13  # keeps a singular geometry solvable; it then shows as a huge PDOP
@@ -35,6 +37,16 @@ class Problem:
     noise_allowance: float = 1.0
     # Add "the receiver is near the ground", which singles out garbage among only five ranges.
     height_hint: bool = False
+
+    def epochs(self, rows: slice) -> "Problem":
+        return replace(
+            self,
+            satellite_m=self.satellite_m[rows],
+            range_m=self.range_m[rows],
+            sigma_m=self.sigma_m[rows],
+            start_m=self.start_m[rows],
+            elevation_rad=None if self.elevation_rad is None else self.elevation_rad[rows],
+        )
 
 
 @dataclass(frozen=True)
@@ -80,6 +92,14 @@ class _Step:
 
 
 def solve(problem: Problem) -> Solution:
+    starts = range(0, max(len(problem.range_m), 1), _EPOCHS_AT_ONCE)
+    parts = [_solve(problem.epochs(slice(start, start + _EPOCHS_AT_ONCE))) for start in starts]
+    return Solution(
+        *(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Solution))
+    )
+
+
+def _solve(problem: Problem) -> Solution:
     epochs, columns = _pack(problem)
     offered = epochs.inverse_sigma > 0
     count = len(offered)
@@ -205,8 +225,11 @@ def _worst_range(step: _Step, redundancy: Ints, noise_allowance: float) -> tuple
     checked = leverage < 1 - 1e-9  # the only satellite of its system is not
     w_squared = np.where(checked, step.residual**2 / np.where(checked, 1 - leverage, 1.0), 0.0)
     largest = w_squared.max(axis=1)
-    others = (np.sum(step.residual**2, axis=1) - largest) / np.maximum(redundancy - 1, 1)
-    variance = np.clip(np.where(redundancy >= 2, others, np.inf), 1.0, noise_allowance**2)
+    # The other rows say how noisy the receiver is. The fewer they are, the more it is given the
+    # benefit of the doubt.
+    others = np.sum(step.residual**2, axis=1) - largest + _DOUBT_WEIGHT * noise_allowance**2
+    variance = others / (np.maximum(redundancy - 1, 0) + _DOUBT_WEIGHT)
+    variance = np.clip(variance, 1.0, noise_allowance**2)
     return w_squared.argmax(axis=1), (redundancy >= 1) & (largest > _OUTLIER_SIGMAS**2 * variance)
 
 

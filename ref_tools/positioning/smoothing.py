@@ -16,6 +16,7 @@ class CarrierSmoother:
 
     def __init__(self, time_constant_s: float) -> None:
         self._time_constant_s = time_constant_s
+        self.saw_carrier = False
         self._last_time_s = -np.inf
         self._arcs: dict[str, tuple[float, float]] = {}  # mean code minus carrier, and its samples
 
@@ -24,6 +25,7 @@ class CarrierSmoother:
         raw_m = single.code_m - single.phase_m
         if self._time_constant_s <= 0 or not raw_m.size:
             return np.zeros(raw_m.shape)
+        self.saw_carrier |= bool(np.isfinite(raw_m).any())
         mean_m, samples = np.array([self._arcs.get(sat, _NEW_ARC) for sat in single.sats]).T
         steps_s = np.diff(single.time_s, prepend=self._last_time_s)
         least_gains = np.minimum(steps_s / self._time_constant_s, 1.0)

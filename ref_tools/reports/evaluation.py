@@ -24,7 +24,7 @@ _WHAT_IT_IS = {
     "core": "Ionocast's core packet: six regularised coefficients from the recent past.",
     "refined": "The core packet with a residual and its rate for each satellite.",
     "dual": "The rover's own two codes, epoch by epoch: unbiased, but noisy.",
-    "levelled": "The true delays. They use whole arcs, so no live rover can have them.",
+    "levelled": "The true delays, on the satellites that have them. No live rover can know them.",
 }
 
 
@@ -38,11 +38,11 @@ def _headlines(evaluation: Evaluation) -> list[tuple[str, str]]:
     baseline = evaluation.methods.get("klobuchar")
     headlines = []
     if ours.score:
-        versus = f"; Klobuchar {baseline.score.rms_m:.2f} m" if baseline and baseline.score else ""
+        versus = f"\nKlobuchar: {baseline.score.rms_m:.2f} m" if baseline and baseline.score else ""
         headlines.append((f"{ours.score.rms_m:.2f} m", f"delay error, RMS{versus}"))
     if ours.accuracy:
         other = baseline and baseline.accuracy
-        versus = f"; Klobuchar {other.rms_3d_m:.2f} m" if other else ""
+        versus = f"\nKlobuchar: {other.rms_3d_m:.2f} m" if other else ""
         headlines.append((f"{ours.accuracy.rms_3d_m:.2f} m", f"position error, 3DRMS{versus}"))
     if ours.score and ours.sigma_m is not None:
         headlines.append((f"{ours.score.within_3_sigma:.2%}", "of errors within three sigma"))
@@ -59,12 +59,19 @@ def _summary(evaluation: Evaluation) -> Section:
     ]
     if evaluation.source != "real":
         parts.append(html.note(f"Every figure on this page rests on {evaluation.source} data."))
+    if evaluation.distance_m < 1:
+        parts.append(
+            html.note(
+                "One antenna is both reference and rover. That flatters the packets: distance "
+                "plays no part, and the truth shares the reference's errors."
+            )
+        )
     return Section("Summary", parts)
 
 
 def _delays(evaluation: Evaluation) -> Section:
     table = tables.delay_table(evaluation)
-    caption = "Slant delays of the satellites that were longest above 10°."
+    caption = "Slant delays along the longest passes above 10°."
     parts: list[Markup | str] = []
     if table.rows:
         parts += [
@@ -119,7 +126,9 @@ def _positions(evaluation: Evaluation) -> list[Section]:
         "median 3-D error) are about the true position; two sigma is about the fixes' own mean. "
         "All are in metres.",
         _table(evaluation, table),
-        picture(plots.position_errors(evaluation), "Position errors."),
+        picture(
+            plots.position_errors(evaluation), "Position errors; rare spikes run off the axes."
+        ),
         picture(
             plots.error_ellipses(evaluation),
             "Horizontal errors and their 95% ellipses, on one scale. The cross is the truth.",
@@ -139,14 +148,14 @@ def _method(evaluation: Evaluation) -> Section:
 
 
 def evaluation_sections(evaluation: Evaluation) -> list[Section]:
-    conditions = [html.facts(evaluation.conditions), *map(html.note, evaluation.notes)]
+    notes = (html.note(f"{text[0].upper()}{text[1:]}.") for text in evaluation.notes)
     return [
         _summary(evaluation),
         _delays(evaluation),
         *_integrity(evaluation),
         *_positions(evaluation),
         _method(evaluation),
-        Section("Conditions", conditions),
+        Section("Conditions", [html.facts(evaluation.conditions), *notes]),
     ]
 
 

@@ -12,7 +12,7 @@ from matplotlib.patches import Ellipse
 from matplotlib.ticker import MaxNLocator
 
 from ref_tools.analysis.score import Score
-from ref_tools.gnss.arrays import Floats
+from ref_tools.gnss.arrays import Bools, Floats
 from ref_tools.gnss.gpstime import DAY_S, to_calendar
 from ref_tools.reports.evaluation_result import METHOD_LABELS, Evaluation
 from ref_tools.reports.style import (
@@ -27,7 +27,8 @@ from ref_tools.reports.style import (
 
 _MOST_SATELLITES = 12
 _MOST_POINTS = 3000  # per series; more would only overprint
-_TIME_BINS = 144
+_TIME_BINS = 48
+_PASS_GAP_S = 1800.0
 
 
 def _colour(name: str) -> str:
@@ -57,7 +58,7 @@ def _clock(evaluation: Evaluation) -> tuple[Floats, str]:
     if time_s[-1] - time_s[0] < 7200:
         return (time_s - time_s[0]) / 60, f"Minutes from {start:%Y-%m-%d %H:%M:%S}, GPS time"
     midnight_s = round(time_s[0]) // DAY_S * DAY_S
-    return (time_s - midnight_s) / 3600, f"Hours of {start:%Y-%m-%d}, GPS time"
+    return (time_s - midnight_s) / 3600, f"Hours from {start:%Y-%m-%d} 00:00, GPS time"
 
 
 def _panels(count: int, columns: int, height_in: float, **shared: str) -> tuple[Figure, list[Axes]]:
@@ -90,19 +91,31 @@ def _shown_truth_m(evaluation: Evaluation) -> Floats | None:
     return truth_m
 
 
+def _longest_passes(time_s: Floats, seen: Bools) -> dict[int, range]:
+    """The rows of one pass each, for the satellites' columns with the longest."""
+    passes = {}
+    for column in np.flatnonzero(seen.any(axis=0)).tolist():
+        rows = np.flatnonzero(seen[:, column])
+        parts = np.split(rows, np.flatnonzero(np.diff(time_s[rows]) > _PASS_GAP_S) + 1)
+        longest = max(parts, key=len)
+        passes[column] = range(longest[0], longest[-1] + 1)
+    chosen = sorted(passes, key=lambda column: -len(passes[column]))[:_MOST_SATELLITES]
+    return {column: passes[column] for column in sorted(chosen)}
+
+
 def delays_per_satellite(evaluation: Evaluation) -> Figure:
-    truth_m, rows = _shown_truth_m(evaluation), _thinned(evaluation)
+    truth_m = _shown_truth_m(evaluation)
     clock, clock_label = _clock(evaluation)
     high = evaluation.sky.elevation_rad > np.radians(10)
-    seen = (high if truth_m is None else high & np.isfinite(truth_m)).sum(axis=0)
-    longest = np.argsort(-seen, kind="stable")[:_MOST_SATELLITES]
-    columns = sorted(longest[seen[longest] > 0]) or [0]
+    judged = high if truth_m is None else high & np.isfinite(truth_m)
+    passes = _longest_passes(evaluation.time_s, judged if judged.any() else high)
     names = _among(evaluation, "klobuchar", "grid", "core")
     series = {METHOD_LABELS[n]: (evaluation.methods[n].delay_m, _colour(n), 1.1) for n in names}
     if truth_m is not None:
         series = {"Truth": (truth_m, "#c3cad2", 4.0)} | series
-    figure, panels = _panels(len(columns), 3, 1.7, sharex="all")
-    for panel, column in zip(panels, columns, strict=True):
+    figure, panels = _panels(len(passes), 3, 1.7)
+    for panel, (column, whole) in zip(panels, passes.items(), strict=True):
+        rows = slice(whole.start, whole.stop, _thinned(evaluation).step)
         set_title(panel, evaluation.sats[column])
         for label, (delay_m, colour, width) in series.items():
             shown_m = np.where(high[rows, column], delay_m[rows, column], np.nan)
@@ -118,6 +131,8 @@ def delay_errors(evaluation: Evaluation) -> Figure:
     starts = np.arange(0, len(clock), math.ceil(len(clock) / _TIME_BINS))
     shares = np.geomspace(1, 1e-3, 200)
     for name, score in _scores(evaluation).items():
+        if not score.answered and name != evaluation.headline:
+            continue  # it would only paint over its fallback
         scored = np.isfinite(score.errors_m)
         count = np.add.reduceat(scored.sum(axis=1), starts)
         total = np.add.reduceat(np.nansum(score.errors_m**2, axis=1), starts)
@@ -232,8 +247,10 @@ def error_ellipses(evaluation: Evaluation) -> Figure:
     rows = _thinned(evaluation)
     found = {name: one.accuracy for name, one in evaluation.methods.items() if one.accuracy}
     horizontal_m = {name: evaluation.methods[name].error_enu_m[:, :2] for name in found}
-    reach_m = _reach_m([horizontal_m[name] for name in _among(evaluation, "klobuchar", "dual")])
-    figure, panels = _panels(len(found), 4 if len(found) in (7, 8) else 5, 2.1, sharey="all")
+    # The spikes of a single-epoch fit must not set the scale.
+    steady = [name for name in found if not name.startswith(("none", "tse", "mpr"))] or found
+    reach_m = max(_reach_m([horizontal_m[name]]) for name in steady)
+    figure, panels = _panels(len(found), 4 if len(found) in (7, 8) else 5, 1.9, sharey="all")
     for panel, (name, accuracy) in zip(panels, found.items(), strict=True):
         ellipse = accuracy.ellipse
         panel.plot(*horizontal_m[name][rows].T, ".", color=_colour(name), ms=2.5, mew=0, alpha=0.5)

@@ -72,8 +72,8 @@ def traffic_table(evaluation: Evaluation) -> Table:
 def describe(evaluation: Evaluation) -> str:
     first, last = (format_time(evaluation.time_s[row]) for row in (0, -1))
     return (
-        f"Rover {evaluation.rover_name}, {evaluation.distance_m / 1000:.1f} km from reference "
-        f"{evaluation.reference_name}; {first} to {last} GPS time; {evaluation.source} data"
+        f"{evaluation.rover_name} corrected from {evaluation.reference_name}, "
+        f"{evaluation.distance_m / 1000:.1f} km away; {first} to {last} GPS time; {evaluation.source} data"
     )
 
 

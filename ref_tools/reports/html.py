@@ -42,9 +42,10 @@ dl {{ display: grid; grid-template-columns: max-content 1fr; gap: .25rem 1.5rem;
 dd {{ margin: 0; min-width: 0; }}
 .cards {{ display: flex; flex-wrap: wrap; gap: .9rem; margin: 1.2rem 0; }}
 .cards div {{ flex: 1 1 11rem; padding: .8rem 1rem; background: #f5f7fa; border-radius: .5rem;
-  font-size: .88rem; color: var(--muted); }}
+  font-size: .88rem; color: var(--muted); white-space: pre-line; }}
 .cards b {{ display: block; font-size: 1.7rem; line-height: 1.3; color: var(--accent); }}
-.note {{ padding: .6rem 1rem; background: #fff8e6; border-left: 3px solid #e69f00; }}
+.note {{ padding: .5rem 1rem; background: #fff8e6; border-left: 3px solid #e69f00;
+  font-size: .92rem; }}
 """
 
 

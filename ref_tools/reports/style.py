@@ -29,6 +29,7 @@ METHOD_COLOURS = {
     "core": "#56b4e9",
     "refined": "#0072b2",
     "dual": "#009e73",
+    "levelled": "#7b8794",
 }
 _DOTS_PER_INCH = 130
 

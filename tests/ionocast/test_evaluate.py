@@ -61,8 +61,8 @@ def test_table_json_and_page_show_the_same_figures(evaluate, tmp_path):
     for figure in (refined["delay"]["rms_m"], refined["position"]["rms_3d_m"]):
         assert re.search(rf"Refined +{figure:.2f} ", outcome.out)
         assert f'<td>Refined</td><td class="number">{figure:.2f}</td>' in page
-    assert "Rover <b>[red]A&B," in outcome.out
-    assert "Rover &lt;b&gt;[red]A&amp;B," in page
+    assert "<b>[red]A&B corrected" in outcome.out
+    assert "&lt;b&gt;[red]A&amp;B corrected" in page
     sources = re.findall(r'(?:src|href)="(.{9})', page)
     assert sources.count("data:imag") == 6
     assert set(sources) == {"data:imag", "#section-"}

@@ -68,6 +68,19 @@ def test_the_files_have_the_fixed_columns(rover, saved, out):
     assert set(delays["source"][~before_first_packet & (delays["sat"] == "I03")]) == {"refined"}
 
 
+def test_a_dash_prints_the_delays(rover, out):
+    printed = rover("-o", "-").out
+    assert rover().out == ""
+    assert printed == (out / "d.csv").read_text()
+
+
+def test_smoothing_without_carrier_is_not_silent(rover, saved):
+    observations = half_hour().rover
+    code_only = replace(observations, values={"C1C": observations.values["C1C"]}, lost_lock={})
+    assert "no smoothing" in rover("--smooth", 100, obs=saved(code_only)).err
+    assert "no smoothing" not in rover("--smooth", 100).err
+
+
 def test_micropython_agrees_with_cpython(rover, saved, out):
     try:
         find_micropython()

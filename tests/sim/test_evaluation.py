@@ -6,9 +6,13 @@ import numpy as np
 import pytest
 
 from ref_tools.errors import InputError
+from ref_tools.gnss.constants import L1_HZ
+from ref_tools.gnss.navigation import NeQuickCoefficients
+from ref_tools.models.nequick_delays import nequick_delays
 from ref_tools.models.shell import Shell
+from ref_tools.orbits.orbits import Orbits
 from ref_tools.reports.evaluation import write_evaluation
-from ref_tools.reports.evaluation_tables import to_json
+from ref_tools.reports.evaluation_tables import to_json, traffic_table
 from ref_tools.station.estimator import make_packets
 from ref_tools.station.settings import StationSettings
 from sim.desktop_rover import DesktopRover
@@ -58,6 +62,7 @@ def test_a_fit_without_a_solution_is_a_result_and_not_an_error():
     assert result.methods["tse"].score.answered == 0
     assert result.methods["tse"].score.rms_m == result.methods["klobuchar"].score.rms_m
     assert any(note.startswith("TSE shows only its fallback") for note in result.notes)
+    assert traffic_table(result).rows["tse"] == [0, 0, 0, 0]
 
 
 def test_lost_packets_are_lost_to_firmware_and_twin_alike():
@@ -70,6 +75,17 @@ def test_lost_packets_are_lost_to_firmware_and_twin_alike():
     ).methods
     assert 0 < methods["refined"].score.answered < 0.6
     np.testing.assert_allclose(methods["core"].delay_m, methods["refined"].delay_m, atol=1e-3)
+
+
+def test_nequick_is_interpolated_without_loss():
+    run = short_run(duration_s=100, interval_s=1, systems="G")
+    navigation = replace(run.navigation, nequick=[NeQuickCoefficients((120.0, 0.3, 0.01))])
+    settings = EvaluationSettings(methods=("nequick",))
+    result = evaluate(run.reference, run.rover, navigation, settings)
+    rows, receiver_m = slice(3, None, 12), run.rover_truth.position_m[0]
+    look = Orbits(navigation).look(receiver_m, result.time_s[rows], result.sats)
+    exact_m = nequick_delays(navigation, result.time_s[rows], receiver_m, look.position_m, L1_HZ)
+    np.testing.assert_allclose(result.methods["nequick"].delay_m[rows], exact_m, atol=0.02)
 
 
 def test_a_thick_shell_reaches_the_fit():
