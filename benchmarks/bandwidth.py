@@ -16,7 +16,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from ref_tools.station.estimator import make_packets
 
 from benchmarks._bandwidth_chart import DGPS, Point, Sweeps, draw
 from benchmarks._figure import Figure, data_folder
@@ -28,6 +27,7 @@ from ref_tools.formats.rinex_writer import write_navigation, write_observations
 from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.signals import single_frequency
 from ref_tools.reports.style import png_bytes
+from ref_tools.station.estimator import make_packets
 from ref_tools.station.settings import StationSettings
 from sim.evaluation import EvaluationSettings, evaluate
 from sim.evaluation_inputs import Pair, read_pair

@@ -73,7 +73,8 @@ def describe(evaluation: Evaluation) -> str:
     first, last = (format_time(evaluation.time_s[row]) for row in (0, -1))
     return (
         f"{evaluation.rover_name} corrected from {evaluation.reference_name}, "
-        f"{evaluation.distance_m / 1000:.1f} km away; {first} to {last} GPS time; {evaluation.source} data"
+        f"{evaluation.distance_m / 1000:.1f} km away; {first} to {last} GPS time; "
+        f"{evaluation.source} data"
     )
 
 
