@@ -61,7 +61,8 @@ class _Place:
         return self.cos_hour * float(np.cos(angle_rad)) + self.sin_hour * float(np.sin(angle_rad))
 
     def around(self, hour: float, sharpness: float) -> Field:
-        return np.exp(sharpness * (self.nearness(hour) - 1))
+        bump: Field = np.exp(sharpness * (self.nearness(hour) - 1))
+        return bump
 
 
 def _column(values: Floats) -> Field:
@@ -73,7 +74,8 @@ def _bell(offset: Field, width: float) -> Field:
 
 
 def _step(offset: Field, width: float) -> Field:
-    return 0.5 + 0.5 * np.tanh(offset * (1 / width))
+    step: Field = 0.5 + 0.5 * np.tanh(offset * (1 / width))
+    return step
 
 
 def _pulse(elapsed_s: Floats, peak_s: float) -> Floats:
@@ -86,6 +88,7 @@ def _pulse(elapsed_s: Floats, peak_s: float) -> Floats:
 class Ionosphere:
     def __init__(self, weather: Weather, seed: int = 1, nodes: int | None = None) -> None:
         self.weather = weather
+        self.seed = seed
         nodes = nodes or (128 if weather.bubbles else 48)  # a bubble's walls are thin
         # Midpoint rule from 90 to 20,000 km, densest around the peak.
         low, high = np.arcsinh((np.array([90, 20_000]) - 350) / 130)
@@ -156,7 +159,8 @@ class Ionosphere:
         e_layer = 0.12 * place.around(12, 2.0) * _bell(place.height_km - 125, 30)
         thinning = (_RADIUS_KM + 1000) / (_RADIUS_KM + place.height_km)
         plasmasphere = 0.012 * thinning**3 * _step(place.height_km - 800, 300)
-        return density + e_layer + plasmasphere * _bell(place.magnetic_rad, 0.5)
+        density += e_layer + plasmasphere * _bell(place.magnetic_rad, 0.5)
+        return density
 
     def _f_layer(self, time_s: Floats, place: _Place, storm: Floats, recovery: Floats) -> Field:
         flux = float(self.weather.solar_flux)

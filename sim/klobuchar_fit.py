@@ -11,6 +11,7 @@ from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU, FREQUENCY_HZ, ROVER_B
 from ref_tools.gnss.gpstime import DAY_S
 from ref_tools.gnss.navigation import KlobucharCoefficients
 from ref_tools.models.klobuchar import klobuchar_delay_m
+from sim import chance
 from sim.ionosphere import Ionosphere
 
 _ALPHA_STEPS = 2.0 ** np.array([-30, -27, -24, -24])
@@ -21,6 +22,9 @@ _AREAS_DEG = {  # latitudes and longitudes
     "J": (np.arange(-30, 51, 10), np.array([115, 135, 155])),
 }
 SYSTEMS = "".join(_AREAS_DEG)
+# A clean regional fit would beat the real NavIC set, which left 0.94 m at Ahmedabad on a quiet
+# morning. So it is misjudged by this share, in level and in north-south slope.
+_REGIONAL_ERROR = 0.25
 
 
 def broadcast_klobuchar(ionosphere: Ionosphere, system: str, day_s: float) -> KlobucharCoefficients:
@@ -32,6 +36,12 @@ def broadcast_klobuchar(ionosphere: Ionosphere, system: str, day_s: float) -> Kl
     frequency_hz = FREQUENCY_HZ[system][ROVER_BAND[system]]
     true_m = ionosphere.vertical_tecu(time_s, latitude_rad, longitude_rad)
     true_m *= DELAY_M_HZ2_PER_TECU / frequency_hz**2
+    if system != "G":
+        level, slope = chance.uniform(
+            chance.keys(ionosphere.seed, f"klobuchar {system}", "ab"), int(day_s), -1, 1
+        )
+        northward = (latitude_rad - latitude_rad.mean()) / np.radians(10)
+        true_m *= np.exp(np.sqrt(3) * _REGIONAL_ERROR * (level + slope * northward))
     north_rad, zenith_rad = np.zeros_like(time_s), np.full_like(time_s, np.pi / 2)
 
     def coefficients(steps: Floats, period_s: float) -> KlobucharCoefficients:

@@ -29,6 +29,7 @@ class Sky:
     """Where the satellites are, for a block: arrays are (epoch, satellite)."""
 
     epoch: Ints  # counted from the scenario's start
+    time_s: Floats
     sats: tuple[str, ...]
     azimuth_rad: Floats
     elevation_rad: Floats
@@ -48,7 +49,7 @@ class ReceiverModel:
 
     def position_m(self, time_s: Floats) -> Floats:
         receiver = self._receiver
-        east, north, _ = enu_axes(*np.radians([receiver.latitude_deg, receiver.longitude_deg]))
+        east, north, _ = enu_axes(*receiver.place_rad)
         angle_rad = self._driven_m(time_s)[:, None] / _CIRCLE_RADIUS_M
         offset_m = _CIRCLE_RADIUS_M * (np.sin(angle_rad) * east + np.cos(angle_rad) * north)
         position_m: Floats = receiver.position_m + bool(receiver.speed_m_s) * offset_m
@@ -63,24 +64,24 @@ class ReceiverModel:
         drawn_ns = chance.uniform(self._streams("bias", (system,)), 0, -8, 8).item()
         return round(self._errors.biases * float(drawn_ns), 3)
 
-    def tracking_errors_m(self, sky: Sky, time_s: Floats, which: int) -> tuple[Floats, Floats]:
+    def tracking_errors_m(self, sky: Sky, which: int) -> tuple[Floats, Floats]:
         """Of code and carrier, for each satellite's first (0) or second (1) signal."""
         low = 0.5 + 0.5 / np.sin(np.maximum(sky.elevation_rad, 0.1))
         epoch = sky.epoch[:, None]
         streams = self._streams(f"code {which}", sky.sats)
         code_m = np.array([_CODE_NOISE_M[sat[0]] for sat in sky.sats]) * (
             0.6 * chance.normal(streams, epoch)
-            + 0.8 * chance.wander(~streams, time_s[:, None], _CODE_MEMORY_S)
+            + 0.8 * chance.wander(~streams, sky.time_s[:, None], _CODE_MEMORY_S)
         )
         phase = chance.normal(self._streams(f"phase {which}", sky.sats), epoch)
-        in_phase, quadrature = self._multipath(sky, time_s, which)
+        in_phase, quadrature = self._multipath(sky, which)
         noise, multipath = self._errors.noise, self._errors.multipath
         return (
             low * (noise * code_m + multipath * _CODE_MULTIPATH_M * in_phase),
             low * (noise * _PHASE_NOISE_M * phase + multipath * _PHASE_MULTIPATH_M * quadrature),
         )
 
-    def _multipath(self, sky: Sky, time_s: Floats, which: int) -> tuple[Floats, Floats]:
+    def _multipath(self, sky: Sky, which: int) -> tuple[Floats, Floats]:
         """Echoes from fixed reflectors, with unit variance.
 
         It follows from the direction, so it takes minutes to cycle for GPS and hours for a
@@ -96,7 +97,7 @@ class ReceiverModel:
         images_m = np.stack([chance.uniform(streams, n, *s) for n, s in enumerate(spans_m)], axis=1)
         in_phase, quadrature = np.zeros((2, *up.shape))
         for east_m, north_m, up_m, detour_m in images_m:
-            passing_m = (0.01 * east_m * self._driven_m(time_s))[:, None]
+            passing_m = (0.01 * east_m * self._driven_m(sky.time_s))[:, None]
             path_m = detour_m + passing_m - east_m * east - north_m * north - up_m * up
             angle_rad = (per_m * path_m % (2 * np.pi)).astype(np.float32)
             in_phase += np.cos(angle_rad)
@@ -125,4 +126,4 @@ class ReceiverModel:
 
 def wavelengths_m(sats: tuple[str, ...], which: int) -> Floats:
     bands = ((sat[0], SIGNALS[sat[0]][which][0]) for sat in sats)
-    return SPEED_OF_LIGHT_M_S / np.array([FREQUENCY_HZ[system][band] for system, band in bands])
+    return np.array([SPEED_OF_LIGHT_M_S / FREQUENCY_HZ[system][band] for system, band in bands])

@@ -5,8 +5,6 @@ import re
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 
-import numpy as np
-
 from ref_tools.errors import InputError
 from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.constants import SYSTEMS
@@ -38,11 +36,15 @@ class Receiver:
         require_range("speed_m_s", self.speed_m_s, 0, 100)
 
     @property
+    def place_rad(self) -> tuple[float, float]:
+        return math.radians(self.latitude_deg), math.radians(self.longitude_deg)
+
+    @property
     def position_m(self) -> Floats:
-        return to_ecef(*np.radians([self.latitude_deg, self.longitude_deg]), self.height_m)
+        return to_ecef(*self.place_rad, self.height_m)
 
     def moved(self, name: str, east_m: float, north_m: float) -> "Receiver":
-        east, north, _ = enu_axes(*np.radians([self.latitude_deg, self.longitude_deg]))
+        east, north, _ = enu_axes(*self.place_rad)
         place = to_geodetic(self.position_m + east_m * east + north_m * north)
         latitude_deg, longitude_deg = map(math.degrees, map(float, place[:2]))
         return replace(self, name=name, latitude_deg=latitude_deg, longitude_deg=longitude_deg)

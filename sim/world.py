@@ -101,25 +101,24 @@ class World:
         else:
             tecu = np.where(tracked, self._interpolate(time_s, model, orbits), np.nan)
 
-        seen = np.isfinite(tecu).any(axis=0)
-        sats, tecu = tuple(itertools.compress(self.sats, seen)), tecu[:, seen]
-        sky = Sky(epoch, sats, look.azimuth_rad[:, seen], look.elevation_rad[:, seen])
+        seen = np.flatnonzero(np.isfinite(tecu).any(axis=0))
+        sats, tecu = tuple(self.sats[column] for column in seen), tecu[:, seen]
+        sky = Sky(epoch, time_s, sats, look.azimuth_rad[:, seen], look.elevation_rad[:, seen])
         common_m = (look.range_m - SPEED_OF_LIGHT_M_S * (look.clock_s - clock_s[:, None]))[:, seen]
-        common_m += self._orbit_error_m(time_s, sats) + self._troposphere_m(time_s, receiver, sky)
-        tables = _Tables(sats, np.isfinite(tecu))
+        common_m += self._orbit_error_m(sky) + self._troposphere_m(receiver, sky)
+        tables = _Tables(model, sky, common_m, tecu)
         for which in range(1 + receiver.dual_frequency):
             bands = {system: signals[which][0] for system, signals in SIGNALS.items()}
-            hardware_s = look.group_delay_s(bands)[:, seen]
-            if which == 0:
-                hardware_s = hardware_s + [1e-9 * model.bias_ns(sat[0]) for sat in sats]
-            tables.measure(model, sky, time_s, which, common_m, tecu, hardware_s)
+            tables.measure(which, look.group_delay_s(bands)[:, seen])
 
         x_m, y_m, z_m = model.position_m(np.array([self.scenario.start_s]))[0].round(4).tolist()
         site = Site(name, (x_m, y_m, z_m))
-        direction_rad = np.where(tables.tracked, [sky.azimuth_rad, sky.elevation_rad], np.nan)
+        azimuth_rad, elevation_rad = np.where(
+            tables.tracked, [sky.azimuth_rad, sky.elevation_rad], np.nan
+        )
         return (
             Observations(site, time_s, sats, tables.values, tables.lost_lock),
-            Truth(time_s, sats, position_m, *direction_rad, tecu, tables.slipped),
+            Truth(time_s, sats, position_m, azimuth_rad, elevation_rad, tecu, tables.slipped),
         )
 
     def _ephemerides(self, start_s: float, end_s: float) -> list[Ephemeris]:
@@ -153,46 +152,45 @@ class World:
         traced = self._trace(knot_s, position_m, look, look.elevation_rad > 0)
         row, x = (whole - whole[0]).astype(np.int64), fraction[:, None]
         tecu: Floats = (x + 1) * (x - 2) / 2 * (traced[row + 1] * (x - 1) - traced[row + 2] * x)
-        return tecu + x * (x - 1) / 6 * (traced[row + 3] * (x + 1) - traced[row] * (x - 2))
+        tecu += x * (x - 1) / 6 * (traced[row + 3] * (x + 1) - traced[row] * (x - 2))
+        return tecu
 
-    def _orbit_error_m(self, time_s: Floats, sats: tuple[str, ...]) -> Floats:
+    def _orbit_error_m(self, sky: Sky) -> Floats:
         """How far the broadcast orbit and clock are off, along any line of sight."""
-        streams = chance.keys(self.scenario.seed, "orbit error", sats)
-        size_m = np.array([_ORBIT_AND_CLOCK_ERROR_M[sat[0]] for sat in sats])
-        return self.scenario.errors.orbits * size_m * chance.wander(streams, time_s[:, None], 7200)
+        streams = chance.keys(self.scenario.seed, "orbit error", sky.sats)
+        size_m: Floats = np.array([_ORBIT_AND_CLOCK_ERROR_M[sat[0]] for sat in sky.sats])
+        drawn = chance.wander(streams, sky.time_s[:, None], 7200)
+        return self.scenario.errors.orbits * size_m * drawn
 
-    def _troposphere_m(self, time_s: Floats, receiver: Receiver, sky: Sky) -> Floats:
-        humidity = 1 + 0.2 * chance.wander(chance.keys(self.scenario.seed, "wet"), time_s, 6 * 3600)
-        zenith_m = 2.31 * math.exp(-receiver.height_m / 8400)
-        zenith_m = zenith_m + 0.15 * math.exp(-receiver.height_m / 2000) * humidity[:, None]
+    def _troposphere_m(self, receiver: Receiver, sky: Sky) -> Floats:
+        streams = chance.keys(self.scenario.seed, "wet")
+        humidity = 1 + 0.2 * chance.wander(streams, sky.time_s[:, None], 6 * 3600)
+        dry_m = 2.31 * math.exp(-receiver.height_m / 8400)
+        wet_m = 0.15 * math.exp(-receiver.height_m / 2000) * humidity
         mapping = 1.001 / np.sqrt(0.002001 + np.sin(sky.elevation_rad) ** 2)  # Black and Eisner
-        delay_m: Floats = self.scenario.errors.troposphere * zenith_m * mapping
+        delay_m: Floats = self.scenario.errors.troposphere * (dry_m + wet_m) * mapping
         return delay_m
 
 
 class _Tables:
     """The measurements of a block, rounded as RINEX prints them."""
 
-    def __init__(self, sats: tuple[str, ...], tracked: Bools) -> None:
-        self._sats = sats
-        self.tracked = tracked
+    def __init__(self, model: ReceiverModel, sky: Sky, common_m: Floats, tecu: Floats) -> None:
+        """`common_m` is the part of a range that is the same on every signal."""
+        self._model, self._sky, self._common_m, self._tecu = model, sky, common_m, tecu
+        self.tracked = np.isfinite(tecu)
         self.values: dict[str, Floats] = {}
         self.lost_lock: dict[str, Bools] = {}
-        self.slipped = np.zeros_like(tracked)
+        self.slipped = np.zeros_like(self.tracked)
 
-    def measure(
-        self,
-        model: ReceiverModel,
-        sky: Sky,
-        time_s: Floats,
-        which: int,
-        common_m: Floats,
-        tecu: Floats,
-        hardware_s: Floats,
-    ) -> None:
-        wavelength_m = wavelengths_m(self._sats, which)
-        delay_m = tecu * DELAY_M_HZ2_PER_TECU * (wavelength_m / SPEED_OF_LIGHT_M_S) ** 2
-        code_error_m, phase_error_m = model.tracking_errors_m(sky, time_s, which)
+    def measure(self, which: int, group_delay_s: Floats) -> None:
+        """Add each satellite's first (0) or second (1) signal."""
+        model, sky, common_m = self._model, self._sky, self._common_m
+        wavelength_m = wavelengths_m(sky.sats, which)
+        delay_m = self._tecu * DELAY_M_HZ2_PER_TECU * (wavelength_m / SPEED_OF_LIGHT_M_S) ** 2
+        bias_s = [1e-9 * model.bias_ns(sat[0]) * (which == 0) for sat in sky.sats]
+        hardware_s = group_delay_s + np.array(bias_s)
+        code_error_m, phase_error_m = model.tracking_errors_m(sky, which)
         cycles, slipped, flagged = model.ambiguities(sky, which)
         self.slipped |= slipped & self.tracked
         measured = {
@@ -200,7 +198,7 @@ class _Tables:
             "L": (common_m - delay_m + phase_error_m) / wavelength_m + cycles,
             "S": np.round(35 + 14 * np.sin(sky.elevation_rad) - 2 * which),
         }
-        signals = [SIGNALS[sat[0]][which] for sat in self._sats]
+        signals = [SIGNALS[sat[0]][which] for sat in sky.sats]
         for signal in sorted(set(signals)):
             filled = self.tracked & (np.array(signals) == signal)
             for kind, table in measured.items():

@@ -94,15 +94,20 @@ def comparison_json(comparison: Comparison) -> str:
     return json.dumps(content, indent=2) + "\n"
 
 
-def comparison_sections(comparison: Comparison) -> list[html.Section]:
+def comparison_sections(comparison: Comparison, caption_prefix: str = "") -> list[html.Section]:
     overall: list[html.Markup | str] = [
         *(html.note(f"Note: {note}.") for note in comparison.notes),
         _MEANING,
         html.table(_METHOD_HEADER, _method_rows(comparison), strong_rows=[0]),
-        html.picture(_az_figure(comparison), "Each method's Az; the dots are the stations."),
+        html.picture(
+            _az_figure(comparison), f"{caption_prefix}Each method's Az; the dots are the stations."
+        ),
     ]
     by_station = [
-        html.picture(_error_figure(comparison), "Stations in order of MODIP, then all together."),
+        html.picture(
+            _error_figure(comparison),
+            f"{caption_prefix}Stations in order of MODIP, then all together.",
+        ),
         html.table(_STATION_HEADER, _station_rows(comparison)),
     ]
     return [
