@@ -38,7 +38,7 @@ def missing_packages() -> list[str]:
     """The Debian packages that the Cortex-M0 board needs and this machine lacks."""
     missing = [package for tool, package in _DEBIAN_PACKAGES.items() if not shutil.which(tool)]
     # The compiler repeats the bare name of a file that it cannot find.
-    if not shutil.which(_COMPILER) or "/" not in _ask_compiler("-print-file-name=nano.specs"):
+    if not shutil.which(_COMPILER) or "/" not in _ask_compiler("-print-file-name=nosys.specs"):
         missing.append("libnewlib-arm-none-eabi")
     return missing
 

@@ -97,10 +97,10 @@ def _install(board: Any, bundle: Bundle) -> None:
         found, oldest = (".".join(map(str, each)) for each in (version, _OLDEST_MICROPYTHON))
         raise InputError(f"the board has MicroPython {found}; it needs {oldest} or later")
     files = dict(bundle.files)
-    if CONFIG_FILE not in files and not board.fs_exists(CONFIG_FILE):
-        if platform in _CONFIG_OF_PLATFORM:
-            _log.info("Installing the ready config for the %s", _CONFIG_OF_PLATFORM[platform])
-            files |= config_files(_CONFIG_OF_PLATFORM[platform])
+    ready = _CONFIG_OF_PLATFORM.get(platform)
+    if ready and CONFIG_FILE not in files and not board.fs_exists(CONFIG_FILE):
+        _log.info("Installing the ready config for the %s", ready)
+        files |= config_files(ready)
     main = files.pop("main.py")
     _set_main_aside(board, main)
     _prepare_folders(board, list(files))

@@ -27,7 +27,7 @@ def read_day(
     systems: str = SYSTEMS,
     options: InputOptions = InputOptions(),  # noqa: B008 (frozen)
 ) -> Day:
-    """Observations, an NMEA log or a recording. A packet file takes the place of a recorded link."""
+    """Observations, an NMEA log or a recording. A packet file replaces a recorded link."""
     navigation = read_navigation(nav_paths)
     try:
         day = _read(path, navigation, systems, options)

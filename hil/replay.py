@@ -87,7 +87,8 @@ class _Player:
     def play(self, console: Console) -> Iterator[None]:
         console.begin()
         start_s = time.monotonic()
-        for row, self.time_cs in enumerate(self._day.time_cs.tolist()):
+        for row in range(len(self._day)):
+            self.time_cs = int(self._day.time_cs[row])
             due_s = start_s + (self.time_cs - self._day.time_cs[0]) / 100 / self._settings.speed
             time.sleep(max(0.0, due_s - time.monotonic()))
             self._check(row, self._play_epoch(console, row))

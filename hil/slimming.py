@@ -41,7 +41,7 @@ def _constants(statement: ast.stmt) -> dict[str, ast.expr]:
     targets, values = [statement.targets[0]], [statement.value]
     if isinstance(targets[0], ast.Tuple) and isinstance(values[0], ast.Tuple):
         targets, values = targets[0].elts, values[0].elts
-    constants = {
+    constants: dict[str, ast.expr] = {
         target.id: value
         for target, value in zip(targets, values, strict=False)
         if isinstance(target, ast.Name) and _PRIVATE_CONSTANT.fullmatch(target.id)

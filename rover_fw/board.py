@@ -50,7 +50,7 @@ def _run_until_called(loop: Loop, console: select.poll) -> None:
     counts = loop.application.counts
     epochs = 0
     while typed != _HARNESS_CALL:
-        busy = loop.step(ticks_ms())
+        busy = loop.step(ticks_ms())  # type: ignore[arg-type]  # the stubs hide that it is an int
         if counts["epochs"] != epochs:  # collect in the pause between bursts
             epochs = counts["epochs"]
             gc.collect()

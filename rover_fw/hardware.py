@@ -10,6 +10,7 @@ from rover_fw.config_file import CONFIG_FILE, KEY_FILE, parse_config, parse_key
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from rover_fw.loop import Stream
 
@@ -38,7 +39,8 @@ def start() -> "tuple[Config, bytes | None, Stream, Stream, Write]":
 def _read_text(name: str) -> str | None:
     try:
         with open(name, "rb") as file:
-            return file.read().decode()
+            text: str = file.read().decode()
+            return text
     except UnicodeError:
         raise ValueError("save it as UTF-8")  # noqa: B904
     except OSError as error:
@@ -48,7 +50,7 @@ def _read_text(name: str) -> str | None:
 
 
 def _open_uart(config: Config, role: str) -> machine.UART:
-    pins = {}
+    pins: dict[str, Any] = {}
     for name in ("tx", "rx"):
         number = getattr(config, "%s_%s_pin" % (role, name))
         if number >= 0:

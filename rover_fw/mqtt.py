@@ -88,12 +88,13 @@ class MqttLink:
         import ssl
 
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        context.verify_mode = ssl.CERT_REQUIRED
+        context.verify_mode = ssl.CERT_REQUIRED  # type: ignore[attr-defined]  # not in the stubs
         with open(self._config.mqtt_ca_file, "rb") as authority:
             context.load_verify_locations(cadata=authority.read())
-        return context.wrap_socket(
+        secured: socket.socket = context.wrap_socket(
             plain, server_hostname=self._config.mqtt_host, do_handshake_on_connect=False
         )
+        return secured
 
     def _exchange(self, connection: socket.socket, size: int) -> bytes | None:
         now_ms = ticks_ms()

@@ -18,7 +18,7 @@ OBJ = $(PY_CORE_O) $(addprefix $(BUILD)/, $(SRC_C:.c=.o))
 all: $(BUILD)/firmware.elf
 
 $(BUILD)/firmware.elf: $(OBJ) memory.ld
-	$(Q)$(CC) $(CPU) -nostartfiles --specs=nano.specs --specs=nosys.specs -T memory.ld \
+	$(Q)$(CC) $(CPU) -nostartfiles --specs=nosys.specs -T memory.ld \
 		-Wl,--gc-sections -o $@ $(OBJ) -lm
 
 include $(TOP)/py/mkrules.mk

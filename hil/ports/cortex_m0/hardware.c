@@ -41,6 +41,7 @@ static volatile bool paused, woken;
 static volatile int32_t watchdog_left_ms;
 
 void hardware_start(void) {
+    channel_open(CONSOLE);
     UART_ENABLE = 4;
     UART_START_TX = 1;
     UART_START_RX = 1;
@@ -51,7 +52,6 @@ void hardware_start(void) {
     TIMER_START = 1;
     SYSTICK_RELOAD = SYSTICK_MS * 1000 * TICKS_PER_US - 1;
     SYSTICK_CONTROL = 7; // processor clock, interrupt, run
-    channel_open(CONSOLE);
 }
 
 void system_reset(void) {

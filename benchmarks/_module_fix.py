@@ -1,0 +1,44 @@
+"""The corrected GGA, with RTKLIB's Klobuchar fix standing in for an NMEA-only module."""
+
+import numpy as np
+
+from benchmarks._rtklib import RtklibFixes
+from hil.day import Day
+from hil.nmea_writer import fix_sentences, sky_sentences
+from ref_tools.gnss.geodesy import to_ecef, to_geodetic
+from rover_fw.app import Application
+from rover_fw.config import Config
+
+_MASK_DEG = 10  # RTKLIB's, in benchmarks/_rtklib.py
+
+
+def corrected_fixes(day: Day, module: RtklibFixes) -> RtklibFixes:
+    """The application runs on CPython, and gets directions in whole degrees as from a module."""
+    output: list[bytes] = []
+    application = Application(Config(), output.append)
+    waiting = sorted(day.deliveries, key=lambda delivery: -delivery.time_s)
+    latitude_rad, longitude_rad, height_m = to_geodetic(module.position_m)
+    for fix, row in enumerate(day.rows_of(np.rint(module.time_s).tolist())):
+        while waiting and waiting[-1].time_s <= day.time_s[row]:
+            application.feed_link(waiting.pop().data)
+        directions = [
+            (sat, round(day.azimuth_deg[row, column]), round(day.elevation_deg[row, column]))
+            for column, sat in enumerate(day.sats)
+            if day.elevation_deg[row, column] >= _MASK_DEG
+        ]
+        place_deg = np.degrees([latitude_rad[fix], longitude_rad[fix]])
+        application.reader.feed(fix_sentences(int(day.time_cs[row]), *place_deg, height_m[fix]))
+        application.reader.feed(sky_sentences(directions, "G", [sat for sat, _, _ in directions]))
+        application.reader.end_epoch()
+    fields = [line.decode().split(",") for line in output if line[3:6] == b"GGA"]
+    latitude_deg, longitude_deg = (
+        np.array([_degrees(gga[at], gga[at + 1]) for gga in fields]) for at in (2, 4)
+    )
+    height_m = np.array([float(gga[9]) for gga in fields])
+    position_m = to_ecef(np.radians(latitude_deg), np.radians(longitude_deg), height_m)
+    return RtklibFixes(module.time_s, position_m, module.quality)
+
+
+def _degrees(text: str, hemisphere: str) -> float:
+    degrees, minutes = divmod(float(text), 100)
+    return (degrees + minutes / 60) * (-1 if hemisphere in "SW" else 1)
