@@ -97,10 +97,10 @@ def _csv_file(path: StrPath, header: str) -> Iterator[TextIO]:
 
 def _log_summary(by_source: list[int], epochs: int, fixes: int | None) -> None:
     total = sum(by_source)
-    shares = [
-        f"{count / total:.1%} {source}"
+    counts = [
+        f"{count:,} {source}"
         for source, count in reversed(list(zip(SOURCES, by_source, strict=True)))
         if count
     ]
     solved = "" if fixes is None else f", {fixes:,} fixes"
-    _log.info("%s", f"{epochs:,} epochs{solved}, {total:,} delays: {', '.join(shares)}")
+    _log.info("%s", f"{epochs:,} epochs{solved}, {total:,} delays: {', '.join(counts)}")

@@ -35,7 +35,7 @@ from ref_tools.station.settings import StationSettings
 from ref_tools.tec.screening import describe_left_out
 from ref_tools.tec.slant import SlantTec, slant_tec
 from sim.desktop_rover_packets import distance_m, why_unused
-from sim.evaluation_inputs import true_position
+from sim.evaluation_inputs import check_given_position, true_position
 from sim.evaluation_methods import Correction, RoverView, without_warnings
 from wire_format.packet import Packet
 
@@ -109,6 +109,8 @@ class _Comparison:
         sky = Sky.seen_from(PositionTracker().follow(self._rough, stated_m), ranges)
         self._view = RoverView(single, ranges, sky, navigation, settings.link)
         self._tally(self._rough).check(self._rover_path)
+        if self._given_m is not None:
+            check_given_position(self._given_m, self._rough, self._rover_path)
 
     def _common_epochs(self, rover: Observations) -> slice:
         first_s, last_s = self._reference.time_s[[0, -1]]

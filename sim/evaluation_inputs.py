@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ref_tools.errors import InputError
 from ref_tools.files import StrPath
 from ref_tools.formats.compression import unpacked_chunks
 from ref_tools.formats.input_options import InputOptions
@@ -52,6 +53,13 @@ def _declared_source(path: StrPath) -> str:
     with closing(unpacked_chunks(path)) as chunks:
         header, found, _ = next(chunks, b"").lower().partition(b"end of header")
     return next((word for word in _SOURCES if found and word.encode() in header), "real")
+
+
+def check_given_position(given_m: Floats, rough: Solution, path: StrPath) -> None:
+    solved = np.isfinite(rough.position_m[:, 0])
+    if 2 * agrees_with(rough, given_m).sum() < solved.sum():
+        apart_m = np.median(np.linalg.norm(rough.position_m - given_m, axis=1)[solved])
+        raise InputError(f"its fixes lie {apart_m:,.0f} m from the position given as true", path)
 
 
 def true_position(

@@ -94,7 +94,8 @@ class RoverView:
     def dual_frequency(self, slant: SlantTec, smoothing_s: float) -> Correction:
         """From the two codes, smoothed like the rover's own code, for faulty satellites too."""
         code_m, carrier_m = self._metres(slant.code_tecu), self._metres(slant.carrier_tecu)
-        difference = replace(self.single, code_m=code_m, phase_m=carrier_m)
+        slipped = self.single.lost_lock | (np.diff(slant.arc, axis=0, prepend=-1) != 0)
+        difference = replace(self.single, code_m=code_m, phase_m=carrier_m, lost_lock=slipped)
         code_m = code_m + CarrierSmoother(smoothing_s).adjustment_m(difference)
         delay_m = code_m - self._metres(slant.broadcast_bias_tecu)
         sigma_m = _CODE_DELAY_SIGMA_M / np.sin(np.maximum(self.sky.elevation_rad, 0.01))
@@ -145,9 +146,9 @@ def _packet_correction(
 
 
 @contextmanager
-def without_warnings() -> Iterator[None]:
+def without_warnings(logger_name: str = "ref_tools") -> Iterator[None]:
     """For a second pass over the same observations, which would only repeat them."""
-    logger = logging.getLogger("ref_tools")
+    logger = logging.getLogger(logger_name)
     level = logger.level
     logger.setLevel(logging.ERROR)
     try:

@@ -61,9 +61,9 @@ def _clock(evaluation: Evaluation) -> tuple[Floats, str]:
     return (time_s - midnight_s) / 3600, f"Hours from {start:%Y-%m-%d} 00:00, GPS time"
 
 
-def _panels(count: int, columns: int, height_in: float, **shared: str) -> tuple[Figure, list[Axes]]:
-    columns = min(columns, count)
-    rows = math.ceil(count / columns)
+def _panels(count: int, widest: int, height_in: float, **shared: str) -> tuple[Figure, list[Axes]]:
+    rows = math.ceil(count / widest)
+    columns = math.ceil(count / rows)
     figure, panels = new_figure(rows, columns, (9, 0.8 + rows * height_in), polar=False, **shared)
     for unused in panels[count:]:
         unused.remove()
@@ -113,7 +113,7 @@ def delays_per_satellite(evaluation: Evaluation) -> Figure:
     series = {METHOD_LABELS[n]: (evaluation.methods[n].delay_m, _colour(n), 1.1) for n in names}
     if truth_m is not None:
         series = {"Truth": (truth_m, "#c3cad2", 4.0)} | series
-    figure, panels = _panels(len(passes), 3, 1.7)
+    figure, panels = _panels(len(passes), 4, 1.9)
     for panel, (column, whole) in zip(panels, passes.items(), strict=True):
         rows = slice(whole.start, whole.stop, _thinned(evaluation).step)
         set_title(panel, evaluation.sats[column])
@@ -250,7 +250,7 @@ def error_ellipses(evaluation: Evaluation) -> Figure:
     # The spikes of a single-epoch fit must not set the scale.
     steady = [name for name in found if not name.startswith(("none", "tse", "mpr"))] or found
     reach_m = max(_reach_m([horizontal_m[name]]) for name in steady)
-    figure, panels = _panels(len(found), 4 if len(found) in (7, 8) else 5, 1.9, sharey="all")
+    figure, panels = _panels(len(found), 5, 1.9, sharey="all")
     for panel, (name, accuracy) in zip(panels, found.items(), strict=True):
         ellipse = accuracy.ellipse
         panel.plot(*horizontal_m[name][rows].T, ".", color=_colour(name), ms=2.5, mew=0, alpha=0.5)

@@ -124,6 +124,11 @@ def test_a_moving_rover_has_position_errors_only_against_its_track():
         evaluated(run, one_frequency(run.rover))
 
 
+def test_a_true_position_far_from_the_fixes_is_refused():
+    with pytest.raises(InputError, match=r"fixes lie 2,\d\d\d m from the position given"):
+        evaluated(half_hour(), rover_position_m=REFERENCE.position_m)
+
+
 def test_only_the_common_time_counts():
     reference, run = half_hour().reference, short_run()
     result = evaluate(reference, run.rover, run.navigation, EvaluationSettings(methods=("core",)))
