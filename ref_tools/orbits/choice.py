@@ -1,5 +1,6 @@
 """Which of a satellite's ephemerides serves at which time."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -23,6 +24,10 @@ class Timeline:
 
     def rows_at(self, time_s: Floats) -> Ints:
         return self.rows[self.changes_s.searchsorted(time_s, side="right")]
+
+    def row_at(self, time_s: float) -> int:
+        """Several times faster for one time."""
+        return self.rows.item(bisect_right(self.changes_s.data, time_s))
 
 
 def timeline(candidates: Sequence[tuple[int, Ephemeris]], start_s: float, end_s: float) -> Timeline:

@@ -65,7 +65,6 @@ class Orbits:
 
     def __init__(self, navigation: Navigation) -> None:
         self._navigation = navigation
-        self._first_time_s: float | None = None
         self._checked_for_staleness: set[str] = set()
         self._forget()
 
@@ -128,15 +127,15 @@ class Orbits:
         self._catch_up()
         rows = np.full((len(time_s), len(sats)), NO_ROW)
         days = time_s // DAY_S
-        for day in set(days[np.isfinite(days)].tolist()):
+        for day in sorted(set(days[np.isfinite(days)].tolist())):
             epochs = np.flatnonzero(days == day)
-            of_day_s = time_s[epochs]
-            found = [self._timeline(sat, day).rows_at(of_day_s) for sat in sats]
-            rows[epochs] = np.array(found).T
-        if len(time_s) and self._first_time_s is None and math.isfinite(time_s[0]):
-            self._first_time_s = time_s[0]
-        if self._first_time_s is not None:
-            self._report_stale(set(sats) - self._checked_for_staleness, self._first_time_s)
+            of_day_s, first_s = time_s[epochs], time_s.item(epochs[0])
+            timelines = [self._timeline(sat, day) for sat in sats]
+            if (of_day_s == first_s).all():  # a live epoch or a prediction
+                rows[epochs] = [one.row_at(first_s) for one in timelines]
+            else:
+                rows[epochs] = np.array([one.rows_at(of_day_s) for one in timelines]).T
+            self._report_stale(set(sats) - self._checked_for_staleness, first_s)
         return rows
 
     def _timeline(self, sat: str, day: float) -> Timeline:
@@ -147,12 +146,12 @@ class Orbits:
         return by_day[day]
 
     def _report_stale(self, sats: set[str], time_s: float) -> None:
-        """Only what was stale from the outset: a satellite that has set also runs out."""
+        """Over a day old when first asked for: those of a satellite that has set run out too."""
         stale = [
             sat
             for sat in sorted(sats)
             if sat in self._candidates
-            and max(one.toe_s for _, one in self._candidates[sat]) + FIT_S[sat[0]] <= time_s
+            and max(one.toe_s for _, one in self._candidates[sat]) + DAY_S <= time_s
         ]
         self._checked_for_staleness |= sats
         if stale:

@@ -101,9 +101,8 @@ def nmea(data):
         assert abs(latitude_deg) <= 90
         assert abs(longitude_deg) <= 180
         assert 0 <= reader.tow_cs < 60_480_000
-        for sat, (azimuth_deg, elevation_deg, _) in reader.sky.in_view.items():
-            assert len(sat) == 3
-            assert math.isfinite(azimuth_deg + elevation_deg)
+        for sat in reader.sky.in_view:
+            assert all(map(math.isfinite, reader.sky.direction(sat)))
 
     reader = NmeaReader(on_epoch, leap_seconds=18)
     reader.feed(data)

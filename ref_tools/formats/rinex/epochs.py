@@ -48,10 +48,10 @@ def split_at_epochs(
     body: Iterator[bytes], first_number: int, is_rinex2: bool, notes: Notes
 ) -> Iterator[tuple[Lines, list[int], bool]]:
     """Each chunk, the lines that bound its whole epochs, and whether it is the last chunk."""
-    held = b""
+    held = recent = b""
     for chunk in body:
         if chunk and not chunk.endswith(b"\n"):
-            if _is_cut(chunk, is_rinex2):
+            if _is_cut(chunk, recent, is_rinex2):
                 notes.cut_short()
                 break
             chunk += b"\n"
@@ -59,6 +59,7 @@ def split_at_epochs(
         bounds = sorted({0, *_epoch_lines(lines, is_rinex2)})
         yield lines, bounds, False
         held = lines.text[lines.starts[bounds[-1]] : lines.starts[-1]]
+        recent = lines.text[lines.starts[bounds[-3:][0]] : lines.starts[-1]]
         first_number += bounds[-1]
         if len(held) > _MAX_EPOCH_BYTES:
             cause = f"no further epoch within {_MAX_EPOCH_BYTES >> 20} MiB"
@@ -67,12 +68,19 @@ def split_at_epochs(
     yield lines, sorted({0, len(lines)}), True
 
 
-def _is_cut(last_line: bytes, is_rinex2: bool) -> bool:
-    """A last line without a line end is whole if it stops where a field does."""
-    into_field = (len(last_line) - (0 if is_rinex2 else RINEX3_NAME_BYTES)) % FIELD_BYTES
-    ends_a_field = into_field == 0 or into_field >= NUMBER_BYTES
-    holds_a_field = len(last_line) >= NUMBER_BYTES
-    return not ((ends_a_field and holds_a_field) or is_header_line(last_line))
+def _is_cut(last_line: bytes, earlier: bytes, is_rinex2: bool) -> bool:
+    """A last line without a line end is whole if it ends with a field, where others do too."""
+    indent = 0 if is_rinex2 else RINEX3_NAME_BYTES
+
+    def fields(line: bytes) -> int | None:
+        count, beyond = divmod(len(line) - indent + FIELD_BYTES - NUMBER_BYTES, FIELD_BYTES)
+        return count if beyond <= FIELD_BYTES - NUMBER_BYTES else None
+
+    if is_header_line(last_line):
+        return False
+    others = earlier.splitlines()
+    usual = {*map(fields, others), *(fields(line.rstrip()) for line in others)}
+    return not fields(last_line) or fields(last_line) not in usual
 
 
 def _epoch_lines(lines: Lines, is_rinex2: bool) -> list[int]:

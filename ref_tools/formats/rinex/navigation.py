@@ -29,11 +29,12 @@ _FNAV_BIT = 1 << 1
 _FIELD_BYTES = 19
 _BLANK_FIELD = b" " * _FIELD_BYTES
 _D_TO_E = bytes.maketrans(b"Dd", b"EE")
+_LAST_DIGIT = ord("9")
 _EPHEMERIS_LINES = 8
 _MAX_RECORD_LINES = 16
 _LEGACY_MESSAGES = (b"LNAV", b"INAV", b"FNAV", b"IFNV")
 _RINEX2_SYSTEMS = {"N": "G", "E": "E", "L": "E", "J": "J"}
-_ENDS_IN_EXPONENT = re.compile(rb"[DEde][+-]\d\d\s*$")
+_ENDS_IN_EXPONENT = re.compile(rb"[DEde][+-]\d\d$")
 _STARTS_RECORD = re.compile(rb">|[A-Za-z][ \d]\d |[ \d]\d [ \d]\d ")
 
 
@@ -69,9 +70,9 @@ def _records(file: RinexFile, notes: Notes) -> Iterator[tuple[int, list[bytes], 
     record: list[bytes] = []
     line_number = first_number = len(file.header)
     for chunk in file.body:
-        for line in chunk.splitlines():
+        for line in map(bytes.rstrip, chunk.splitlines()):
             line_number += 1
-            if not line.strip() or is_header_line(line):
+            if not line or (line[-1] > _LAST_DIGIT and is_header_line(line)):
                 continue
             if not record or (line[:3] != b"   " and _STARTS_RECORD.match(line)):
                 if record:
@@ -87,7 +88,7 @@ def _records(file: RinexFile, notes: Notes) -> Iterator[tuple[int, list[bytes], 
 
 def _ends_within_a_number(line: bytes, file: RinexFile) -> bool:
     indent = 3 if file.version < 3 else 4
-    is_aligned = (len(line.rstrip()) - indent) % _FIELD_BYTES == 0
+    is_aligned = (len(line) - indent) % _FIELD_BYTES == 0
     return not (is_aligned or _ENDS_IN_EXPONENT.search(line))
 
 

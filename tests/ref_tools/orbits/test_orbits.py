@@ -112,7 +112,9 @@ def test_the_choice_is_the_nearest_toe_received_preferring_those_sent(times):
         return min(usable)[-1] if usable else math.nan
 
     offsets_s = np.arange(-19800, 19800, 225)
-    found = chosen(Orbits(Navigation(candidates)), offsets_s)
+    orbits = Orbits(Navigation(candidates))
+    found = chosen(orbits, offsets_s)
+    np.testing.assert_array_equal([chosen(orbits, [at])[0] for at in offsets_s[::20]], found[::20])
     np.testing.assert_array_equal(found, [expected(TOE_S + offset_s) for offset_s in offsets_s])
 
 

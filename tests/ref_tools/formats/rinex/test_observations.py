@@ -182,6 +182,12 @@ def test_a_cut_is_reported_once(version, tmp_path, caplog):
     assert "cut short" in message
 
 
+def test_a_cut_at_the_end_of_a_field_is_noticed(tmp_path, caplog):
+    found = read_all(saved(tmp_path, observation_text(CLEAN, 3.05)[: -1 - 16]))
+    assert_same(found, CLEAN.epochs(slice(7)))
+    assert "cut short" in caplog.text
+
+
 def test_a_cut_between_epochs_shows_against_the_header(tmp_path, caplog):
     promise = labelled("  2024     3    24     1     0    0.0000000     GPS", "TIME OF LAST OBS")
     read_all(saved(tmp_path, header(CLEAN, 3.05, promise) + epoch_texts(CLEAN, 3.05)[0]))
