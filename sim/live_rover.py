@@ -1,30 +1,30 @@
 """The desktop rover on a live receiver and live links. The firmware picks the station."""
 
 import logging
-import math
 import sys
 import threading
-from collections import Counter, deque
-from collections.abc import Callable, Sequence
+import time
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TextIO
 
+from ref_tools.errors import InputError
+from ref_tools.files import refuse_overwriting
 from ref_tools.formats.input_options import InputOptions
-from ref_tools.formats.packet_file import read_payloads
 from ref_tools.gnss.constants import SYSTEMS
+from ref_tools.gnss.observations import Observations
 from ref_tools.live.address import Address
-from ref_tools.live.feeds import FeedRequest, open_feed
+from ref_tools.live.feeds import FeedRequest, carries_ranges, open_feed, why_no_epochs
 from ref_tools.live.navigation_keeper import NavigationKeeper
-from ref_tools.live.packet_link import PacketLink
 from sim.desktop_rover import DesktopRover, RoverSettings
 from sim.desktop_rover_csv import DELAYS_HEADER, FIXES_HEADER, delay_rows, fix_rows
-from wire_format.codec import PacketError, decode
+from sim.live_inbox import Inbox
+from sim.live_nmea import NmeaRover
 
 _log = logging.getLogger(__name__)
-
-_MAX_HELD_PACKETS = 65_536
-_MAX_EARLY_S = 600  # a packet further ahead of the receiver than this is not waited for
 
 
 @dataclass(frozen=True)
@@ -41,99 +41,119 @@ class LiveRoverJob:
 
 def follow(job: LiveRoverJob, stop: threading.Event) -> None:
     """Write rows as epochs come, until `stop` is set or a finite input ends."""
-    keeper = NavigationKeeper(job.navigation_paths)
+    files = [address.path for address in (job.receiver, *job.links) if address.scheme == "file"]
+    refuse_overwriting([*files, *job.navigation_paths], [job.delays_path, job.fixes_path])
     with ExitStack() as stack:
-        rover = stack.enter_context(DesktopRover(keeper.navigation, job.settings))
-        inbox = _Inbox(job.links, rover, stack)
-        request = FeedRequest(keeper.navigation, job.systems)
-        feed = stack.enter_context(closing(open_feed(job.receiver, job.options, request)))
-        write_delays = _growing_csv(job.delays_path, DELAYS_HEADER, stack)
-        write_fixes = job.fixes_path and _growing_csv(job.fixes_path, FIXES_HEADER, stack)
-        for block in feed.blocks():
-            inbox.collect()
-            keeper.follow_files()
+        _LiveRover(job, stack).run(stop)
+
+
+class _LiveRover:
+    def __init__(self, job: LiveRoverJob, stack: ExitStack) -> None:
+        self._job = job
+        self._keeper = NavigationKeeper(job.navigation_paths)
+        navigation = self._keeper.navigation
+        self._rover = stack.enter_context(DesktopRover(navigation, job.settings))
+        self._inbox = Inbox(job.links, stack)
+        self._nmea = NmeaRover(navigation, job.systems, job.settings.key, self._packets_for_nmea)
+        request = FeedRequest(navigation, job.systems, on_bytes=self._on_bytes)
+        self._feed = stack.enter_context(closing(open_feed(job.receiver, job.options, request)))
+        self._write_delays = _GrowingCsv(job.delays_path, DELAYS_HEADER, stack).write
+        self._write_fixes = _GrowingCsv(job.fixes_path, FIXES_HEADER, stack).write
+        self._uses_nmea = False
+        self._rows_s = time.monotonic()
+        self._has_rows = False
+        self._reported: set[str] = set()
+
+    def run(self, stop: threading.Event) -> None:
+        for block in self._feed.blocks():
+            self._inbox.collect()
+            self._keeper.follow_files()
             if block is not None:
-                inbox.deliver_until(float(block.time_s[-1]))
-                result = rover.process(block)
-                write_delays(delay_rows(result))
-                if write_fixes:
-                    write_fixes(fix_rows(result))
-                inbox.report_news()
-                keeper.prune(float(block.time_s[0]))
+                self._on_block(block)
+            self._report_news()
             if stop.is_set():
                 break
-        inbox.report_totals()
+        else:
+            if not self._has_rows:
+                raise InputError(self._why_no_rows(), str(self._job.receiver))
+        if self._rover.tally.epochs:
+            self._rover.tally.warn(needs_fixes=self._job.settings.fixes)
+        totals = [f"{count} {verdict}" for verdict, count in self._verdicts().most_common()]
+        _log.info("packets: %s", ", ".join(totals) or "none")
 
+    def _on_block(self, block: Observations) -> None:
+        for payload in self._inbox.take_until(float(block.time_s[-1])):
+            self._rover.deliver(payload)
+        result = self._rover.process(block)
+        self._write(delay_rows(result), fix_rows(result))
+        self._keeper.prune(float(block.time_s[0]))
 
-class _Inbox:
-    """Holds packets until the receiver's time has reached theirs, in bounded memory."""
+    def _on_bytes(self, data: bytes) -> None:
+        """NMEA is used only if a whole epoch of it has passed without any ranges."""
+        if carries_ranges(self._feed.counts):
+            return
+        rows = self._nmea.rows(data)
+        if self._uses_nmea:
+            self._write(*rows)
 
-    def __init__(self, addresses: Sequence[Address], rover: DesktopRover, stack: ExitStack) -> None:
-        self._rover = rover
-        self._links = []
-        self._held: deque[tuple[float, bytes]] = deque(maxlen=_MAX_HELD_PACKETS)
-        self._unused: Counter[str] = Counter()
-        self._reported: set[str] = set()
-        for address in addresses:
-            if address.scheme == "file":
-                for payload in read_payloads(address.path):
-                    rover.deliver(payload)
-            else:
-                self._links.append(stack.enter_context(closing(PacketLink(address))))
+    def _packets_for_nmea(self, time_s: float) -> list[bytes]:
+        if self._nmea.epochs > 1 and not self._uses_nmea:
+            if self._job.settings.micropython:
+                raise InputError("a receiver that gives only NMEA needs --runtime cpython")
+            _log.info("the receiver gives no ranges: correcting its NMEA fixes")
+            self._uses_nmea = True
+        return self._inbox.take_until(time_s) if self._uses_nmea else []
 
-    def collect(self) -> None:
-        for link in self._links:
-            for payload in link.payloads():
-                if len(self._held) == _MAX_HELD_PACKETS:
-                    self._unused["too many while the receiver was silent"] += 1
-                self._held.append((_time_of(payload), payload))
+    def _write(self, delays: str, fixes: str) -> None:
+        if delays:
+            self._has_rows, self._rows_s = True, time.monotonic()
+        self._write_delays(delays)
+        self._write_fixes(fixes)
 
-    def deliver_until(self, time_s: float) -> None:
-        for _ in range(len(self._held)):
-            packet_s, payload = self._held.popleft()
-            if packet_s <= round(time_s):
-                self._rover.deliver(payload)
-            elif packet_s <= time_s + _MAX_EARLY_S:
-                self._held.append((packet_s, payload))
-            else:
-                self._unused["far ahead of the receiver's time"] += 1
+    def _why_no_rows(self) -> str:
+        if self._nmea.reader.sentences and not carries_ranges(self._feed.counts):
+            return "the NMEA has no fix with a date and satellites: it needs RMC, GGA, GSA and GSV"
+        if self._rover.tally.epochs:
+            try:
+                self._rover.tally.check()
+            except InputError as error:
+                return error.cause
+        return why_no_epochs(self._feed)
 
-    def report_news(self) -> None:
+    def _report_news(self) -> None:
         for verdict in sorted(self._verdicts().keys() - self._reported):
             self._reported.add(verdict)
             if verdict == "accepted":
                 _log.info("accepted the first packet")
             else:
                 _log.warning("a packet was not used: %s", verdict)
-
-    def report_totals(self) -> None:
-        totals = ", ".join(
-            f"{count} {verdict}" for verdict, count in self._verdicts().most_common()
-        )
-        _log.info("packets: %s", totals or "none")
+        if time.monotonic() - self._rows_s < self._job.receiver.timeout_s:
+            self._reported.discard("stalled")
+        elif "stalled" not in self._reported:
+            self._reported.add("stalled")
+            _log.warning("no delays: %s", self._why_no_rows())
 
     def _verdicts(self) -> Counter[str]:
-        return self._rover.firmware.verdicts + self._unused
+        return self._rover.firmware.verdicts + self._nmea.verdicts + self._inbox.unused
 
 
-def _time_of(payload: bytes) -> float:
-    try:
-        return decode(payload).time_s
-    except PacketError:
-        return -math.inf  # the firmware will refuse it in its own words
-
-
-def _growing_csv(path: Path, header: str, stack: ExitStack) -> Callable[[str], None]:
+class _GrowingCsv:
     """Not atomic, as a file's output is: other programs read it while it grows."""
-    if str(path) == "-":
-        file = sys.stdout
-    else:
+
+    def __init__(self, path: Path | None, header: str, stack: ExitStack) -> None:
+        self._path, self._header, self._stack = path, header, stack
+        self._file: TextIO | None = None
+
+    def write(self, rows: str) -> None:
+        """The file is made at the first row, so a run that never starts replaces nothing."""
+        if self._path is None or not rows:
+            return
+        if self._file is None:
+            self._file = sys.stdout if str(self._path) == "-" else self._open(self._path)
+            rows = self._header + rows
+        self._file.write(rows)
+        self._file.flush()
+
+    def _open(self, path: Path) -> TextIO:
         path.parent.mkdir(parents=True, exist_ok=True)
-        file = stack.enter_context(path.open("w", newline=""))
-
-    def write(rows: str) -> None:
-        file.write(rows)
-        file.flush()
-
-    write(header)
-    return write
+        return self._stack.enter_context(path.open("w", newline=""))

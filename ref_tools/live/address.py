@@ -91,7 +91,9 @@ def parse_address(
     if address.scheme not in schemes:
         known = ", ".join(f"{scheme}://" for scheme in schemes if scheme != "stdin")
         raise InputError(f"the address must be a path or start with one of {known}")
-    chosen = {key: _query_value(key, value) for key, value in parse_qsl(query, True)}
+    chosen: dict[str, Any] = {
+        key: _query_value(key, value) for key, value in parse_qsl(query, True)
+    }
     in_query = set(chosen)
     chosen.update(options or {})
     kinds = _options_of(address.scheme, schemes)

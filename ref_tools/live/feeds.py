@@ -2,8 +2,9 @@
 
 import logging
 import math
+import re
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
@@ -23,6 +24,7 @@ from ref_tools.live.links import LinkStatus, Reader
 _log = logging.getLogger(__name__)
 
 _MAX_LATE_EPOCHS = 30
+_RANGE_MESSAGES = re.compile(r"RTCM 1(0[7-9]|1[0-3])[4-7]|UBX RXM-RAWX?")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class FeedRequest:
     navigation: Navigation  # takes the ephemerides that the input carries
     systems: str
     after_s: float = -math.inf  # a replay resumes after this epoch
+    on_bytes: Callable[[bytes], None] | None = None  # sees a receiver's reads; b"" is a pause
 
 
 class Feed(Protocol):
@@ -51,11 +54,27 @@ def open_feed(address: Address, options: InputOptions, request: FeedRequest) -> 
     return ReplayFeed(str(address), blocks, address.speed, request.after_s)
 
 
+def carries_ranges(counts: StreamCounts) -> bool:
+    return any(map(_RANGE_MESSAGES.fullmatch, list(counts.messages)))
+
+
+def why_no_epochs(feed: Feed) -> str:
+    counts = feed.counts
+    if counts.epochs or not feed.status.carried:
+        return "the input is silent, or has no new epochs"
+    if not counts.frames:
+        return "the input is not RTCM 3, UBX or NMEA; is the baud rate right?"
+    if not carries_ranges(counts):
+        return "the input has neither RTCM MSM4 to MSM7 nor UBX RXM-RAWX"
+    return "nothing has told the week yet: turn on the receiver's ephemerides, or give the week"
+
+
 class _ReceiverFeed:
     def __init__(self, address: Address, options: InputOptions, request: FeedRequest) -> None:
         self._new_decoder = partial(StreamDecoder, request.navigation, request.systems, options)
         self._decoder = self._new_decoder()
         self._late_epochs = 0  # the decoder's count when it last gave an epoch
+        self._on_bytes = request.on_bytes or (lambda _data: None)
         self._reported: set[str] = set()
         self._reader = Reader(address, silence_is_failure=True)
         self.status = self._reader.status
@@ -66,9 +85,13 @@ class _ReceiverFeed:
             try:
                 data = self._reader.read()
             except EOFError:
+                self._on_bytes(b"")
                 yield from self._decoder.flush()
                 return
-            yield from (data and self._decode(data)) or [None]
+            blocks = self._decode(data) if data else []
+            self._on_bytes(data)
+            yield from blocks
+            yield None
 
     def close(self) -> None:
         self._reader.close()

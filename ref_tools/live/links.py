@@ -8,7 +8,7 @@ import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
@@ -25,6 +25,7 @@ _Connection = TypeVar("_Connection", bound=Closable)
 FIRST_DELAY_S = 0.5
 LONGEST_DELAY_S = 30.0
 _MAX_BACKLOG = 4096
+_MAX_WAITING_READS = 512
 _CLOSE_TIMEOUT_S = 3.0
 
 
@@ -103,7 +104,7 @@ class Reader(_Link[Source]):
             _log.info("waiting for the receiver on %s", address)
         super().__init__(address)
         self._silence_is_failure = silence_is_failure and address.scheme != "stdin"
-        self._arrived: queue.Queue[bytes] = queue.Queue(_MAX_BACKLOG // 16)
+        self._arrived: queue.Queue[bytes] = queue.Queue(_MAX_WAITING_READS)
         self._ended = False
         self._thread.start()
 
@@ -147,10 +148,9 @@ class Reader(_Link[Source]):
 
     def _queue(self, data: bytes) -> None:
         while not self._closing.is_set():
-            try:
-                return self._arrived.put(data, timeout=POLL_S)
-            except queue.Full:
-                continue
+            with suppress(queue.Full):
+                self._arrived.put(data, timeout=POLL_S)
+                return
 
 
 class Writer(_Link[Sink]):

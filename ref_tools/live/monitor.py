@@ -20,7 +20,7 @@ _PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"
 class Metric:
     name: str  # a counter if it ends in _total, otherwise a gauge
     meaning: str
-    values: float | Mapping[str, float] | None  # one, or by the value of `label`; None: unknown
+    values: float | Mapping[str, float]  # one, or by the value of `label`
     label: str = ""
 
 
@@ -33,7 +33,7 @@ def prometheus_text(metrics: Iterable[Metric]) -> str:
         if isinstance(metric.values, Mapping):
             for text, value in metric.values.items():
                 lines.append(f'{name}{{{metric.label}="{_escaped(text)}"}} {_number(value)}')
-        elif metric.values is not None:
+        else:
             lines.append(f"{name} {_number(metric.values)}")
     return "\n".join(lines) + "\n"
 

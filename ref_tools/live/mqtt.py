@@ -104,7 +104,7 @@ class MqttSubscriber(_Session):
         if self._messages.qsize() >= _MAX_WAITING_MESSAGES:
             self._fail("the broker sends more than can be read")
         else:  # cut short, an overlong message is still refused and counted by the rover
-            self._messages.put(message.payload[:_MAX_MESSAGE_BYTES])
+            self._messages.put(bytes(message.payload[:_MAX_MESSAGE_BYTES]))
 
     def _on_subscribe(
         self, _client: Client, _: Any, _id: int, reasons: list[ReasonCode], *_more: Any

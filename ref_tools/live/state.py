@@ -47,8 +47,10 @@ def read_state(path: Path) -> SavedState | None:
             raise ValueError
         envelope = cbor2.loads(content[len(_MAGIC) :])
         version = envelope["version"]
-        if version <= _VERSION:
+        if version == _VERSION:
             return _unpack(envelope)
+        if type(version) is not int or version < _VERSION:
+            raise ValueError
     except (cbor2.CBORDecodeError, ValueError, LookupError, TypeError):
         set_aside(path, "is damaged, or is not a state file")
         return None

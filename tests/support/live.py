@@ -123,14 +123,14 @@ class Process:
         self.wait()
 
 
-def ionocast(*arguments, **options):
-    return Process(sys.executable, "-m", "ionocast", *arguments, **options)
+def ionocast_command(*arguments):
+    return sys.executable, "-m", "ionocast", *arguments
 
 
 def start_broker(mosquitto, folder, port, settings="allow_anonymous true"):
     config = folder / f"mosquitto-{port}.conf"
     # `user` matters to root only, who would otherwise lose access to the test's folder.
-    config.write_text(f"user root\nlistener {port} {LOOPBACK}\n{settings}\n")
+    config.write_text(f"user root\nlog_type all\nlistener {port} {LOOPBACK}\n{settings}\n")
     broker = Process(mosquitto, "-c", config)
     try:
         broker.wait_for(r"mosquitto version \S+ running")
