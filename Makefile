@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+STUBS := .venv/micropython-stubs
 
-.PHONY: demo test benchmarks
+.PHONY: demo test lint benchmarks
 
 demo: .venv/.demo
 	$(BIN)/ionocast demo
@@ -9,7 +10,14 @@ demo: .venv/.demo
 test: .venv/.test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(PYTEST_FLAGS)
 
-benchmarks: .venv/.test
+lint: .venv/.lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/mypy
+	MICROPYTHON_STUBS=$(STUBS) $(BIN)/mypy --config-file hil/ports/mypy.ini
+
+benchmarks: .venv/.benchmarks
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
@@ -21,4 +29,14 @@ $(BIN)/python:
 
 .venv/.test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[all,test]'
+	touch $@
+
+.venv/.lint: .venv/.test
+	$(BIN)/python -m pip install --quiet --editable '.[lint]'
+	$(BIN)/python -m pip install --quiet --upgrade --target $(STUBS) 'micropython-rp2-stubs==1.29.0.*'
+	touch $@
+
+# Without its dependencies, because it pins an old numpy that it does not need.
+.venv/.benchmarks: .venv/.test
+	$(BIN)/python -m pip install --quiet --no-deps nequick==1.0.0
 	touch $@

@@ -1,9 +1,9 @@
 """The rover: takes packets, time and place, and answers with a delay for each satellite."""
 
-from math import cos, sqrt
+from math import cos, radians, sqrt
 
 from rover_fw import klobuchar
-from rover_fw.evaluator import MAX_VTEC_TECU, MIN_VTEC_TECU, RAD_PER_DEG, Evaluator
+from rover_fw.evaluator import Evaluator
 from wire_format.device import layout
 from wire_format.device.decoder import decode, klobuchar_at
 
@@ -11,8 +11,7 @@ _WEEK_S = 604800
 _MAX_HELD = 4
 _MAX_DISTANCE_KM = 200
 _KM_PER_DEG = 111.2
-_M_PER_TECU_L1 = 0.16237245
-_M_PER_TECU_L5 = 0.29117769
+_STILL_DEG = 5e-5  # a move of 5 m changes no delay by 0.2 mm
 _UNCORRECTED_TECU = 100.0  # the sigma when nothing is known
 # How fit a held packet is for use, best first.
 _VALID, _OVERDUE, _FUTURE, _USELESS = 0, 1, 2, 3
@@ -24,25 +23,24 @@ class _Held:
         self.refinements = refinements
         self.station = (fields[1], fields[4], fields[5])  # two stations may share a number
         self.week, self.tow_s = divmod(fields[2], _WEEK_S)  # GPS seconds are no small integer
-        self.in_range = MIN_VTEC_TECU <= fields[10] * 2.0 ** fields[9] <= MAX_VTEC_TECU
+        self.in_range = -20 <= fields[10] * 2.0 ** fields[9] <= 400  # TECU overhead
         self.east_deg = self.distance_km = 0.0
 
 
-class Rover:
+class Rover(Evaluator):
     """Holds the few best packets, and uses the newest of the nearest station that is live."""
 
     def __init__(self, key: bytes | None = None) -> None:
         if key is not None and len(key) < 16:
             raise ValueError("a key needs at least 16 bytes")
+        super().__init__()
         self._key = key
-        self._evaluator = Evaluator()
         self._held: list[_Held] = []
         self._in_use: _Held | None = None
         self._given: dict[str, list[float]] = {}  # Klobuchar sets, by system
         self._relayed: dict[str, list[float]] = {}
         self._week, self._tow_s = -1, 0
         self._position_deg: tuple[float, float] | None = None
-        self._moved = self._changed = True
 
     def set_klobuchar(self, system: str, alpha: list[float], beta: list[float]) -> None:
         """Coefficients of "G", "J" or "I". A set relayed in a packet takes precedence."""
@@ -51,16 +49,27 @@ class Rover:
         self._given[system] = klobuchar.scaled(system, list(alpha) + list(beta))
 
     def set_position(self, latitude_deg: float, longitude_deg: float) -> None:
-        if (latitude_deg, longitude_deg) != self._position_deg:
-            if not (-90 <= latitude_deg <= 90 and -360 <= longitude_deg <= 360):
-                raise ValueError("latitude or longitude out of range")
-            self._position_deg = (latitude_deg, longitude_deg)
-            self._moved = self._changed = True
+        was = self._position_deg
+        if was and (
+            (latitude_deg == was[0] and longitude_deg == was[1])
+            or abs(latitude_deg - was[0]) + abs(longitude_deg - was[1]) < _STILL_DEG
+        ):
+            return
+        if not (-90 <= latitude_deg <= 90 and -360 <= longitude_deg <= 360):
+            raise ValueError("latitude or longitude out of range")
+        self._position_deg = (latitude_deg, longitude_deg)
+        self._choose(True)
 
     def set_time(self, week: int, tow_s: float) -> None:
         """GPS time, to the nearest second: float32 cannot hold more."""
         self._week, self._tow_s = week, round(tow_s)
-        self._changed = True
+        held = self._in_use
+        if held is not None and len(self._held) == 1:
+            age_s = self._age_s(held)
+            if 0 <= age_s <= held.fields[3]:  # the usual case, with nothing to choose
+                self._set_age(age_s, held.fields[3])
+                return
+        self._choose(False)
 
     def accept(self, payload: bytes) -> str:
         """Returns "accepted", or why not.
@@ -93,68 +102,42 @@ class Rover:
             system = layout.SYSTEM_LETTERS[records[at] : records[at] + 1]
             self._relayed[system] = klobuchar.scaled(system, klobuchar_at(records, at))
         self._held.append(new)
-        self._moved = True
-        self._choose()
+        self._choose(True)
         return "accepted"
-
-    def correct(
-        self, sat: str, azimuth_deg: float, elevation_deg: float, frequency_hz: float = 0
-    ) -> tuple[float, float, str]:
-        """Delay (m), sigma (m) and source: "refined", "core", "klobuchar" or "none".
-
-        `sat` is like "G05". The default frequency is L5 for NavIC and L1 otherwise.
-        """
-        if self._changed:
-            self._choose()
-        if not 0.0 <= elevation_deg <= 90.0:
-            elevation_deg = _above_horizon(elevation_deg)
-        azimuth_rad = azimuth_deg * RAD_PER_DEG
-        tecu, source = 0.0, ""
-        if self._in_use:
-            tecu, variance, source = self._evaluator.slant(
-                sat, azimuth_rad, elevation_deg * RAD_PER_DEG
-            )
-        if source:
-            sigma_tecu = sqrt(variance)
-        else:
-            tecu, sigma_tecu, source = self._fall_back(sat, azimuth_rad, elevation_deg, tecu)
-        metres = _metres_per_tecu(sat, frequency_hz)
-        return tecu * metres, sigma_tecu * metres, source
 
     def klobuchar_m(
         self, sat: str, azimuth_deg: float, elevation_deg: float, frequency_hz: float = 0
     ) -> float | None:
         """What a receiver applies by itself; None without coefficients, time or position."""
-        tecu = self._klobuchar_tecu(sat, azimuth_deg * RAD_PER_DEG, _above_horizon(elevation_deg))
-        return tecu * _metres_per_tecu(sat, frequency_hz) if tecu else None
+        tecu = self._klobuchar_tecu(sat, azimuth_deg, elevation_deg)
+        return tecu * self._metres(sat, frequency_hz) if tecu else None
 
-    def _klobuchar_tecu(self, sat: str, azimuth_rad: float, elevation_deg: float) -> float:
+    def _klobuchar_tecu(self, sat: str, azimuth_deg: float, elevation_deg: float) -> float:
+        if not abs(azimuth_deg) + abs(elevation_deg) < 1000:
+            raise ValueError("azimuth or elevation is no angle")
         if self._position_deg and self._week >= 0:
-            latitude_deg, longitude_deg = self._position_deg
-            for system in "IGJ" if sat[0] == "I" else "GJI":
+            for system in "IGJ" if "I" in sat else "GJI":
                 model = self._relayed.get(system) or self._given.get(system)
                 if model:
-                    day_s = self._tow_s % 86400
                     return klobuchar.slant_tecu(
-                        model, day_s, latitude_deg, longitude_deg, azimuth_rad, elevation_deg
+                        model, self._tow_s % 86400, self._position_deg, azimuth_deg, elevation_deg
                     )
         return 0.0
 
     def _fall_back(
-        self, sat: str, azimuth_rad: float, elevation_deg: float, obliquity: float
+        self, sat: str, azimuth_deg: float, elevation_deg: float, metres: float, obliquity: float
     ) -> tuple[float, float, str]:
-        tecu = self._klobuchar_tecu(sat, azimuth_rad, elevation_deg)
-        source = "klobuchar"
-        if self._in_use:
+        tecu, source = self._klobuchar_tecu(sat, azimuth_deg, elevation_deg), "klobuchar"
+        if self._in_use is not None:
             # Other satellites use the packet: take its level, so as to put no step between them.
-            overhead_tecu = self._evaluator.coefficients[0]
             if tecu:
-                tecu *= overhead_tecu / self._klobuchar_tecu(sat, 0.0, 90.0)
+                obliquity = tecu / self._klobuchar_tecu(sat, 0, 90)
             else:
-                tecu, source = obliquity * overhead_tecu, "core"
+                source = "core"
+            tecu = obliquity * self._coefficients[0]
         elif not tecu:
-            return 0.0, _UNCORRECTED_TECU, "none"
-        return tecu, 5 + abs(tecu) / 2, source
+            return 0.0, _UNCORRECTED_TECU * metres, "none"
+        return tecu * metres, (5 + abs(tecu) / 2) * metres, source
 
     def _age_s(self, held: _Held) -> int:
         return (self._week - held.week) * _WEEK_S + self._tow_s - held.tow_s
@@ -170,42 +153,31 @@ class Rover:
         # Without a clock, every packet is in the future, and the newest is worth the most.
         return fitness, held.distance_km, age_s if self._week < 0 else abs(age_s)
 
-    def _choose(self) -> None:
+    def _choose(self, moved: bool) -> None:
         position_deg, previous = self._position_deg, self._in_use
-        if self._moved and position_deg:
-            cos_lat = cos(position_deg[0] * RAD_PER_DEG)
+        if moved and position_deg:
+            cos_lat = cos(radians(position_deg[0]))
             for held in self._held:
                 north_deg = position_deg[0] - held.fields[4] * layout.ORIGIN_STEP_DEG
                 east_deg = position_deg[1] - held.fields[5] * layout.ORIGIN_STEP_DEG
                 held.east_deg = east_deg - 360 * round(east_deg / 360)
                 held.distance_km = _KM_PER_DEG * sqrt(north_deg**2 + (held.east_deg * cos_lat) ** 2)
-        self._in_use = None
+        self._in_use, self._basis = None, -1
         kept: list[_Held] = []
         live = []
-        for rank, _, held in sorted([(self._rank(h), k, h) for k, h in enumerate(self._held)]):
+        for held in sorted(self._held, key=self._rank):
+            fitness = self._rank(held)[0]
             # A station's older packets have no further use once a newer one is live.
-            if len(kept) < _MAX_HELD and (rank[0] == _FUTURE or held.station not in live):
+            if len(kept) < _MAX_HELD and (fitness == _FUTURE or held.station not in live):
                 kept.append(held)
-                if rank[0] < _FUTURE:
+                if fitness < _FUTURE:
                     live.append(held.station)
         self._held = kept
         if live and position_deg:
             best = self._in_use = kept[0]
+            self._basis = best.fields[6]
             if best is not previous:
-                self._evaluator.load(best.fields, best.refinements)
-            if best is not previous or self._moved:
-                self._evaluator.place(position_deg[0], best.east_deg, best.distance_km)
-            self._evaluator.set_age(self._age_s(best))
-        self._moved = self._changed = False
-
-
-def _above_horizon(elevation_deg: float) -> float:
-    if not -90 <= elevation_deg <= 90:
-        raise ValueError("elevation out of range")
-    return max(elevation_deg, 0.0)
-
-
-def _metres_per_tecu(sat: str, frequency_hz: float) -> float:
-    if frequency_hz:
-        return 40.3e16 / frequency_hz / frequency_hz
-    return _M_PER_TECU_L5 if sat[0] == "I" else _M_PER_TECU_L1
+                self._load(best.fields, best.refinements)
+            if best is not previous or moved:
+                self._place(position_deg[0], best.east_deg, best.distance_km)
+            self._set_age(self._age_s(best), best.fields[3])

@@ -1,6 +1,6 @@
 """The broadcast model of IS-GPS-200 (20.3.3.5.2.5), in TECU so that any carrier can use it."""
 
-from math import cos, pi, sin
+from math import cos, pi, radians, sin
 
 # c * f^2 / 40.3e16. GPS and QZSS coefficients give seconds at L1, NavIC's at L5.
 _TECU_PER_S_L1 = 1.846326e9
@@ -16,16 +16,16 @@ def scaled(system: str, terms: list[float]) -> list[float]:
 def slant_tecu(
     model: list[float],
     day_s: int,
-    latitude_deg: float,
-    longitude_deg: float,
-    azimuth_rad: float,
+    position_deg: tuple[float, float],
+    azimuth_deg: float,
     elevation_deg: float,
 ) -> float:
     a0, a1, a2, a3, b0, b1, b2, b3, tecu = model
-    elevation = elevation_deg / 180  # the standard counts in semicircles
+    azimuth_rad = radians(azimuth_deg)
+    elevation = max(elevation_deg, 0) / 180  # the standard counts in semicircles
     earth_angle = 0.0137 / (elevation + 0.11) - 0.022
-    latitude = min(max(latitude_deg / 180 + earth_angle * cos(azimuth_rad), -0.416), 0.416)
-    longitude = longitude_deg / 180 + earth_angle * sin(azimuth_rad) / cos(latitude * pi)
+    latitude = min(max(position_deg[0] / 180 + earth_angle * cos(azimuth_rad), -0.416), 0.416)
+    longitude = position_deg[1] / 180 + earth_angle * sin(azimuth_rad) / cos(latitude * pi)
     magnetic = latitude + 0.064 * cos((longitude - 1.617) * pi)
     period_s = max(b0 + magnetic * (b1 + magnetic * (b2 + magnetic * b3)), 72000)
     phase = 2 * pi * ((43200 * longitude + day_s) % 86400 - 50400) / period_s

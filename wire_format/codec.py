@@ -1,9 +1,11 @@
 """Packets to bytes and back on the desktop, through cbor2."""
 
+import bisect
 import hmac
 import io
 import math
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import cbor2
@@ -17,6 +19,7 @@ _FIELD_NAMES = (
     *("shell height", "shell thickness", "exponent", *["coefficient"] * 6),
     *("sigma", "drift", "gradient", *["fitted area"] * 4),
 )
+_CLASS_EDGES_TECU = [math.sqrt(low * high) for low, high in pairwise(layout.CLASS_TECU)]
 _KNOWN_KEYS = (layout.REFINEMENT_KEY, layout.KLOBUCHAR_KEY, layout.TAG_KEY)
 
 
@@ -29,9 +32,9 @@ class PacketError(ValueError):
 
 
 def _nearest_class(tecu: float, highest: int) -> int:
-    lowest_tecu = layout.class_tecu(0)
-    steps = math.log(max(tecu, lowest_tecu) / lowest_tecu, layout.class_tecu(1) / lowest_tecu)
-    return min(round(steps), highest)
+    if math.isnan(tecu):
+        raise PacketError("a sigma is NaN")
+    return bisect.bisect(_CLASS_EDGES_TECU, tecu, hi=highest)
 
 
 def _twos_complement(value: float, step: float, bits: int, name: str) -> int:
@@ -163,9 +166,9 @@ def first_payload(data: bytes) -> bytes:
 
 def _refinements(records: bytes) -> Iterable[Refinement]:
     for at in range(0, len(records), 5):
-        sat, *values = decoder.refinement_at(records, at)
-        if sat >> 6 < len(layout.SYSTEM_LETTERS):
-            yield Refinement(f"{layout.SYSTEM_LETTERS[sat >> 6]}{sat & 63:02}", *values)
+        sat, values = decoder.refinement_at(records, at)
+        if sat[0].isalpha():
+            yield Refinement(sat, *values)
 
 
 def _klobuchar_sets(records: bytes) -> Iterable[KlobucharSet]:
@@ -187,7 +190,7 @@ def decode(payload: bytes, key: bytes | None = None) -> Packet:
         if not hmac.compare_digest(extensions[layout.TAG_KEY], expected):
             raise PacketError("it is forged, or signed with another key")
     _, station, time_s, validity_s, latitude, longitude, basis, height, thickness = fields[:9]
-    sigma_tecu, drift_tecu, gradient_tecu = map(layout.class_tecu, fields[16:19])
+    sigma_tecu, drift_tecu, gradient_tecu = (layout.CLASS_TECU[k] for k in fields[16:19])
     return Packet(
         station=station,
         time_s=time_s,

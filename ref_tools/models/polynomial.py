@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ref_tools.gnss.arrays import Floats
+from ref_tools.gnss.arrays import Bools, Floats
 from ref_tools.models.shell import Shell, wrap_angle
 from wire_format.packet import Packet
 
@@ -34,23 +34,29 @@ class Rays:
 
 def pierce_coordinates(packet: Packet, rays: Rays) -> tuple[Floats, Floats]:
     """x and y of the pierce points in the packet's frame, in units of 10 degrees."""
-    origin_rad = np.radians(packet.latitude_deg)
-    latitude_rad, turned_rad = shell_of(packet).pierce_point(
-        rays.latitude_rad, 0.0, rays.azimuth_rad, rays.elevation_rad
-    )
-    east_rad = turned_rad + wrap_angle(rays.longitude_rad - np.radians(packet.longitude_deg))
+    origin_rad, shell = np.radians(packet.latitude_deg), shell_of(packet)
+    east_rad = wrap_angle(rays.longitude_rad - np.radians(packet.longitude_deg))
     if packet.basis != "robust":
-        return east_rad / UNIT_RAD, (latitude_rad - origin_rad) / UNIT_RAD
-    # Orthographic, so that the poles are no special case.
-    cos_lat = np.cos(latitude_rad)
-    north = np.cos(origin_rad) * np.sin(latitude_rad)
-    north -= np.sin(origin_rad) * cos_lat * np.cos(east_rad)
-    return cos_lat * np.sin(east_rad) / UNIT_RAD, north / UNIT_RAD
+        latitude_rad, turned_rad = shell.pierce_point(
+            rays.latitude_rad, 0.0, rays.azimuth_rad, rays.elevation_rad
+        )
+        return (east_rad + turned_rad) / UNIT_RAD, (latitude_rad - origin_rad) / UNIT_RAD
+    # On the plane that touches the origin, where the poles are no special case.
+    sin_lat, cos_lat = np.sin(rays.latitude_rad), np.cos(rays.latitude_rad)
+    east, north = shell.pierce_offset(rays.azimuth_rad - east_rad * sin_lat, rays.elevation_rad)
+    north = north + sin_lat * np.cos(origin_rad) - cos_lat * np.sin(origin_rad) * np.cos(east_rad)
+    return (east + cos_lat * np.sin(east_rad)) / UNIT_RAD, north / UNIT_RAD
 
 
-def vertical_tecu(packet: Packet, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """The polynomial, held constant beyond the fitted area; and how far beyond it each ray is."""
+def vertical_tecu(
+    packet: Packet, x: Floats, y: Floats, refined: Bools | bool = False
+) -> tuple[Floats, Floats]:
+    """The polynomial, and how far beyond the fitted area each ray is.
+
+    Beyond that area it is held constant, except for rays that have a refinement.
+    """
     west, east, south, north = np.divide(packet.area_deg, 10)
-    inside_x, inside_y = np.clip(x, west, east), np.clip(y, south, north)
+    inside_x = np.where(refined, x, np.clip(x, west, east))
+    inside_y = np.where(refined, y, np.clip(y, south, north))
     tecu = terms(packet.basis, inside_x, inside_y) @ np.array(packet.coefficients_tecu)
     return tecu, np.maximum(np.abs(x - inside_x), np.abs(y - inside_y))

@@ -18,6 +18,7 @@ NONE, KLOBUCHAR, CORE, REFINED = range(4)
 MIN_VTEC_TECU, MAX_VTEC_TECU = -20.0, 400.0
 MAX_DISTANCE_KM = 200.0
 
+_MIN_SLANT_TECU, _MAX_SLANT_TECU = -60.0, 1200.0
 _MAX_OUTSIDE = 0.8
 _UNCORRECTED_TECU = 100.0
 _KM_PER_RAD = 111.2 * 180 / np.pi
@@ -126,7 +127,6 @@ def packet_slant_tecu(
 ) -> tuple[Floats, Floats, Ints]:
     """Slant TEC, sigma and source; NONE, with the level overhead, where it has no answer."""
     obliquity = shell_of(packet).obliquity(rays.elevation_rad)
-    vertical, outside = vertical_tecu(packet, *pierce_coordinates(packet, rays))
     by_sat = {
         r.sat: (r.residual_tecu, r.rate_tecu_s, r.sigma_tecu, r.drift_tecu)
         for r in packet.refinements
@@ -139,17 +139,15 @@ def packet_slant_tecu(
     distance_km = _distance_km(
         packet, np.asarray(rays.latitude_rad), np.asarray(rays.longitude_rad)
     )
-    distance_tecu2 = (packet.gradient_tecu * distance_km / 10) ** 2
-    core_tecu2 = packet.sigma_tecu**2 + (packet.drift_tecu * aged) ** 2
-    core_tecu2 = core_tecu2 + (outside * (2 + 0.25 * np.abs(vertical))) ** 2
-    variance = np.where(refined, sigma**2 + (drift * aged) ** 2, obliquity**2 * core_tecu2)
+    vertical, outside = vertical_tecu(packet, *pierce_coordinates(packet, rays), refined)
+    core_tecu = packet.sigma_tecu + packet.drift_tecu * aged + outside * (2 + np.abs(vertical) / 4)
+    sigma = np.where(refined, sigma + drift * aged, obliquity * core_tecu)
     tecu = obliquity * vertical + np.where(refined, residual + rate * age_s, 0)
 
-    answered = (vertical >= MIN_VTEC_TECU) & (vertical <= MAX_VTEC_TECU)
-    answered &= refined | (outside <= _MAX_OUTSIDE)
+    answered = (tecu >= _MIN_SLANT_TECU) & (tecu <= _MAX_SLANT_TECU) & (outside <= _MAX_OUTSIDE)
     return (
         np.where(answered, tecu, obliquity * packet.coefficients_tecu[0]),
-        np.sqrt(variance + obliquity**2 * distance_tecu2),
+        sigma + obliquity * packet.gradient_tecu * distance_km / 10,
         np.where(answered, np.where(refined, REFINED, CORE), NONE),
     )
 
@@ -170,7 +168,6 @@ def rover_delays(
     time_s = np.rint(time_s)
     latitude = np.broadcast_to(latitude_rad, time_s.shape)
     longitude = np.broadcast_to(longitude_rad, time_s.shape)
-    elevation_rad = np.maximum(elevation_rad, 0)
     accepted = _accepted(packets, [p.time_s for p in packets] if arrival_s is None else arrival_s)
     chosen = _packet_in_use(accepted, time_s, latitude, longitude)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ref_tools.gnss.arrays import Bools, Floats
-from ref_tools.models.polynomial import Rays, pierce_coordinates, terms, vertical_tecu
+from ref_tools.models.polynomial import Rays, pierce_coordinates, terms
 from ref_tools.models.rover_twin import MAX_VTEC_TECU
 from ref_tools.station.forecast import Forecast
 from ref_tools.station.sky import VALIDITY, VALIDITY_SHARES, Sky
@@ -37,7 +37,7 @@ def robust_packet(
     refine: Bools,
 ) -> Packet:
     """`prior` is the filter's polynomial and its covariance; it rules where no ray does."""
-    elevation_rad, obliquity = np.maximum(sky.elevation_rad[VALIDITY], 0), sky.obliquity[VALIDITY]
+    elevation_rad, obliquity = sky.elevation_rad[VALIDITY], sky.obliquity[VALIDITY]
     x, y = pierce_coordinates(blank, Rays(*station_rad, sky.azimuth_rad[VALIDITY], elevation_rad))
     weight = _SIMPSON[:, None] * np.where(elevation_rad > _ROVER_MASK_RAD, 1, 0.02)
     design = (obliquity[..., None] * terms("robust", x, y)).reshape(-1, 6)
@@ -55,7 +55,7 @@ def robust_packet(
         area_deg=_area_deg(x[:, served], y[:, served]),
         gradient_tecu=outlook.gradient_tecu,
     )
-    residual_tecu = outlook.slant_tecu - obliquity * vertical_tecu(packet, x, y)[0]
+    residual_tecu = outlook.slant_tecu - (design @ coefficients).reshape(obliquity.shape)
 
     def vertical_rms(slant_tecu2: Floats) -> float:
         return float(np.sqrt((weight * slant_tecu2 / obliquity**2).sum() / weight.sum()))

@@ -18,7 +18,7 @@ _MASK_RAD = np.radians(10)
 def _errors_tecu(
     packet: Packet, time_s: float, station_rad: tuple[float, float], sky: Sky, estimate: Estimate
 ) -> Floats:
-    rays = Rays(*station_rad, sky.azimuth_rad[NOW], np.maximum(sky.elevation_rad[NOW], 0))
+    rays = Rays(*station_rad, sky.azimuth_rad[NOW], sky.elevation_rad[NOW])
     sent_tecu = packet_slant_tecu(packet, np.array(time_s - packet.time_s), sky.sats, rays)[0]
     return sent_tecu - estimate.slant_tecu
 

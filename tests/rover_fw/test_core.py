@@ -146,10 +146,11 @@ def test_a_rover_with_a_key_refuses_unsigned_forged_and_replayed_packets():
     assert rover_with().accept(signed) == "accepted"
 
 
-@pytest.mark.parametrize("elevation_deg", [91, -91, math.nan])
-def test_an_impossible_elevation_is_an_error(elevation_deg):
-    with pytest.raises(ValueError, match="elevation"):
-        rover_with(surat_packet()).correct("G05", 10, elevation_deg)
+@pytest.mark.parametrize("angles_deg", [(10, math.nan), (math.nan, 50)])
+def test_a_nan_direction_is_an_error(angles_deg):
+    for rover in (rover_with(), rover_with(surat_packet())):
+        with pytest.raises(ValueError, match="no angle"):
+            rover.correct("G05", *angles_deg)
 
 
 @pytest.mark.parametrize("basis", ["tse", "mpr", "robust"])

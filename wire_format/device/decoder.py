@@ -74,17 +74,17 @@ def decode(payload: bytes) -> tuple[list[int], dict[int, bytes]]:
     return fields, extensions
 
 
-def refinement_at(records: bytes, at: int) -> tuple[int, float, float, float, float]:
-    """Satellite (system * 64 + PRN), residual (TECU), rate (TECU/s), sigma and drift (TECU)."""
+def refinement_at(records: bytes, at: int) -> tuple[str, tuple[float, float, float, float]]:
+    """The satellite, with no letter if its system is reserved; residual, rate, sigma and drift."""
     a, b, c, d, e = records[at : at + 5]
+    system = a >> 5
     residual = (c & 127) << 5 | d >> 3
     rate = (d & 7) << 8 | e
-    return (
-        a << 1 | b >> 7,
+    return "%s%02d" % (layout.SYSTEM_LETTERS[system : system + 1], (a & 31) << 1 | b >> 7), (
         ((residual ^ 2048) - 2048) * layout.RESIDUAL_STEP_TECU,
         ((rate ^ 1024) - 1024) * layout.RATE_STEP_TECU_S,
-        layout.class_tecu(b >> 3 & 15),
-        layout.class_tecu((b & 7) << 1 | c >> 7),
+        layout.CLASS_TECU[b >> 3 & 15],
+        layout.CLASS_TECU[(b & 7) << 1 | c >> 7],
     )
 
 

@@ -34,7 +34,4 @@ SHELL_STEP_M = 5000
 RESIDUAL_STEP_TECU = 0.125
 RATE_STEP_TECU_S = 1 / 2048
 KLOBUCHAR_EXPONENTS = (-30, -27, -24, -24, 11, 14, 16, 16)  # IS-GPS-200, table 20-X
-
-
-def class_tecu(quality_class: int) -> float:
-    return 0.1 * 1.5**quality_class
+CLASS_TECU = [0.1 * 1.5**quality for quality in range(24)]
