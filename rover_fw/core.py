@@ -22,7 +22,8 @@ class _Held:
         self.fields = fields
         self.refinements = refinements
         self.station = (fields[1], fields[4], fields[5])  # two stations may share a number
-        self.week, self.tow_s = divmod(fields[2], _WEEK_S)  # GPS seconds are no small integer
+        # GPS seconds are a big integer. So would its parts be, slowly, without the detour.
+        self.week, self.tow_s = [int(float(part)) for part in divmod(fields[2], _WEEK_S)]
         self.in_range = -20 <= fields[10] * 2.0 ** fields[9] <= 400  # TECU overhead
         self.east_deg = self.distance_km = 0.0
 
@@ -110,7 +111,8 @@ class Rover(Evaluator):
     ) -> float | None:
         """What a receiver applies by itself; None without coefficients, time or position."""
         tecu = self._klobuchar_tecu(sat, azimuth_deg, elevation_deg)
-        return tecu * self._metres(sat, frequency_hz) if tecu else None
+        frequency_hz = frequency_hz or (1176.45e6 if "I" in sat else 1575.42e6)
+        return tecu * (40.3e16 / frequency_hz / frequency_hz) if tecu else None
 
     def _klobuchar_tecu(self, sat: str, azimuth_deg: float, elevation_deg: float) -> float:
         if not abs(azimuth_deg) + abs(elevation_deg) < 1000:

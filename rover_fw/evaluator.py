@@ -21,7 +21,7 @@ class Evaluator:
     def __init__(self) -> None:
         self._basis = -1  # while no packet is in use
         self._refinements: dict[str, tuple[float, float, float, float]] = {}
-        self._frequency_hz = self._metres_per_tecu = 0.0
+        self._carrier = (0.0, 0.0)  # the last frequency asked for, and its metres per TECU
 
     def _fall_back(
         self, sat: str, azimuth_deg: float, elevation_deg: float, metres: float, obliquity: float
@@ -68,14 +68,6 @@ class Evaluator:
         east_rad += atan2(east, outward)
         return east_rad * _UNITS_PER_RAD, (pierce_rad - self._origin_rad) * _UNITS_PER_RAD
 
-    def _metres(self, sat: str, frequency_hz: float) -> float:
-        """The delay that one TECU causes."""
-        if not frequency_hz:
-            return 0.29117769 if "I" in sat else 0.16237245  # L5, L1
-        self._frequency_hz = frequency_hz
-        self._metres_per_tecu = 40.3e16 / frequency_hz / frequency_hz
-        return self._metres_per_tecu
-
     def correct(
         self, sat: str, azimuth_deg: float, elevation_deg: float, frequency_hz: float = 0
     ) -> tuple[float, float, str]:
@@ -83,8 +75,13 @@ class Evaluator:
 
         `sat` is like "G05". The default frequency is L5 for NavIC and L1 otherwise.
         """
-        known = frequency_hz == self._frequency_hz
-        metres = (known and self._metres_per_tecu) or self._metres(sat, frequency_hz)
+        if frequency_hz:
+            known_hz, metres = self._carrier
+            if frequency_hz != known_hz:
+                metres = 40.3e16 / frequency_hz / frequency_hz
+                self._carrier = (frequency_hz, metres)
+        else:
+            metres = 0.29117769 if "I" in sat else 0.16237245
         basis = self._basis
         if basis < 0:
             return self._fall_back(sat, azimuth_deg, elevation_deg, metres, 0.0)
@@ -107,7 +104,7 @@ class Evaluator:
         if basis != _ROBUST:
             x, y = self._geographic(x, y)
 
-        outside = 0
+        outside: float = 0
         refined = sat in self._refinements
         if not refined:
             west, east, south, north = self._area
