@@ -134,6 +134,15 @@ def _positions(evaluation: Evaluation) -> list[Section]:
             "Horizontal errors and their 95% ellipses, on one scale. The cross is the truth.",
         ),
     ]
+    truth, broadcast = (evaluation.methods.get(name) for name in ("levelled", "klobuchar"))
+    floor, baseline = truth and truth.accuracy, broadcast and broadcast.accuracy
+    if floor and baseline and floor.rms_3d_m > baseline.rms_3d_m:
+        caveat = (
+            "Even the true delays give worse positions here than Klobuchar does. Other errors "
+            "dominate this run (orbits, code biases, or the position taken as true), so the "
+            "positions say little about the ionospheric methods."
+        )
+        parts.insert(2, html.note(caveat))
     return [Section("Positions", parts)]
 
 
