@@ -1,6 +1,7 @@
 """The whole chain on a simulated day: files, reference station, packets, firmware, report."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 from ref_tools.formats.grid_file import read_grid
@@ -51,6 +52,8 @@ def run_demo(folder: Path, micropython: Path | None) -> tuple[Evaluation, Path]:
         settings,
         lambda step: _log.info("%6s%s", "", step),
     )
+
+    evaluation = replace(evaluation, reference_name="SVNIT Surat", rover_name="station 1")
 
     _log.info("[5/5] Drawing the report")
     return evaluation, write_evaluation(evaluation, folder)

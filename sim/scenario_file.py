@@ -27,6 +27,8 @@ _PLAIN: dict[object, tuple[tuple[type, ...], str]] = {
 def read_scenario(path: StrPath, defaults: Mapping[str, Any] | None = None) -> Scenario:
     """`defaults` replace the Scenario's own, for fields that the file leaves out."""
     table = read_toml(path, VERSION)
+    if not table:
+        raise InputError("has no settings", path)
     try:
         return Scenario(**{**(defaults or {}), **_arguments(Scenario, table, "")})
     except InputError as error:

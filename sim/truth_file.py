@@ -68,6 +68,8 @@ def read_truth(folder: StrPath, receiver_name: str) -> Truth:
     numeric = [name for name in COLUMNS if name not in ("sat", "delay_m")]
     names, numbers = [], []
     for row in read_table(path, COLUMNS):
+        if row.number("gps_week") % 1:
+            raise row.error("gps_week must be a whole number, with no thousands separator")
         names.append(row.text("sat"))
         numbers.append([row.number(name) for name in numeric])
     if not numbers:

@@ -26,8 +26,8 @@ def command(output: Path, only: tuple[str, ...], seed: int, quick: bool) -> None
     Writes one HTML report with the published figures beside ours, and prints where they agree.
     """
     from sim.study.experiment import Plan
-    from sim.study.report import verdict, write_study
+    from sim.study.report import write_study
 
     for claim in write_study(output, Plan(seed, quick), only):
-        click.echo(f"{verdict(claim):9}{claim.published}\n{'':9}Simulated: {claim.simulated}")
+        click.echo(f"{claim.verdict:9}{claim.published}\n{'':9}Simulated: {claim.simulated}")
     click.echo(f"Report: {output}")

@@ -53,7 +53,11 @@ class Claim:
     paper: str
     published: str
     simulated: str
-    holds: bool  # computed from this run's figures
+    holds: bool | Bools  # from this run's figures; an array has an entry for each site or day
+
+    @property
+    def verdict(self) -> str:
+        return "agree" if np.all(self.holds) else "in part" if np.any(self.holds) else "DISAGREE"
 
 
 @dataclass(frozen=True)

@@ -72,13 +72,13 @@ def run(plan: Plan) -> Finding:
             published.BWLQ_PAPER,
             "BWLQ's RMSD is lower than MRMS's, or about equal (our reading: within 2%).",
             f"Daily RMSD: BWLQ {span(rmsd_m[BWLQ])}, MRMS {span(rmsd_m[MRMS])}.",
-            bool(np.all(np.divide(rmsd_m[BWLQ], rmsd_m[MRMS]) <= 1.02)),
+            np.divide(rmsd_m[BWLQ], rmsd_m[MRMS]) <= 1.02,
         ),
         Claim(
             published.BWLQ_PAPER,
             "The solar flux as Az does worst on every day.",
             f"Daily RMSD {span(rmsd_m[SOLAR_FLUX])}.",
-            bool(np.all(np.maximum(rmsd_m[BWLQ], rmsd_m[MRMS]) < rmsd_m[SOLAR_FLUX])),
+            np.maximum(rmsd_m[BWLQ], rmsd_m[MRMS]) < rmsd_m[SOLAR_FLUX],
         ),
     ]
     return Finding(parts, claims)

@@ -11,6 +11,7 @@ from ref_tools.reports.evaluation_plots import error_ellipses
 from ref_tools.reports.evaluation_result import Evaluation
 from ref_tools.reports.html import Cell, Markup, picture, table
 from sim.evaluation import EvaluationSettings, evaluate
+from sim.evaluation_methods import without_warnings
 from sim.scenario import Receiver, Scenario
 from sim.study import published
 from sim.study.experiment import SIGMA, Claim, Finding, Plan, label, span, tally
@@ -86,7 +87,8 @@ def _evaluate(scenario: Scenario, methods: tuple[str, ...]) -> Evaluation:
         grid=trial.grid if "grid" in methods else None,
         source="simulated",
     )
-    return evaluate(reference, rover, trial.navigation, settings)
+    with without_warnings("sim.evaluation"):  # they concern the delay score, which is not shown
+        return evaluate(reference, rover, trial.navigation, settings)
 
 
 def _tables(day: str, accuracies: _Accuracies) -> Iterator[Markup]:
@@ -151,6 +153,6 @@ def _claims(by_day: dict[str, _Accuracies]) -> list[Claim]:
         ),
     ]
     return [
-        Claim(paper, statement, f"{tally(held, 'days')} {figures}.", bool(held.all()))
+        Claim(paper, statement, f"{tally(held, 'days')} {figures}.", held)
         for paper, statement, figures, held in statements
     ]

@@ -29,10 +29,6 @@ _SCORE = (
 _QUICK = "A quick run: ninety minutes of a few days. It shows that the study works, and no more."
 
 
-def verdict(claim: Claim) -> str:
-    return "agree" if claim.holds else "DISAGREE"
-
-
 def write_study(path: StrPath, plan: Plan, only: Collection[str] = ()) -> list[Claim]:
     """Run the experiments named in `only`, or all of them."""
     names = [name for name in EXPERIMENTS if name in only or not only]
@@ -55,11 +51,11 @@ def write_study(path: StrPath, plan: Plan, only: Collection[str] = ()) -> list[C
 
 
 def _summary(claims: list[Claim], plan: Plan) -> html.Section:
-    rows = [[f"{one.published} ({one.paper})", one.simulated, verdict(one)] for one in claims]
+    rows = [[f"{one.published} ({one.paper})", one.simulated, one.verdict] for one in claims]
     table = html.table(
-        ["Published (real data)", "Ours (simulated)", "We"],
+        ["Published (real data)", "Ours (simulated)", "Verdict"],
         rows,
-        strong_rows=[row for row, claim in enumerate(claims) if not claim.holds],
+        strong_rows=[row for row, claim in enumerate(claims) if claim.verdict == "DISAGREE"],
     )
     notes = [_QUICK, _CAVEAT] if plan.quick else [_CAVEAT]
     return html.Section("Where we agree and disagree", [*map(html.note, notes), table, _SCORE])

@@ -141,7 +141,7 @@ def _claims(results: list[_SiteResult]) -> list[Claim]:
             f"{tally(better[method], 'sites')} RMS on 8 September: {label(method)} "
             f"{span(storm_m[method])}, grid {span(storm_m['grid'])}, refined packets "
             f"{span(storm_m['refined'])}.",
-            bool(better[method].all()),
+            better[method],
         )
         for paper, method in ((published.TSE_PAPER, "tse"), (published.MPR_PAPER, "mpr"))
     ]

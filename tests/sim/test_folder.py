@@ -42,6 +42,10 @@ def test_stored_truth_opens_and_a_newer_one_is_refused(tmp_path):
     assert truth.sats == ("I02", "I03", "I04", "I06")
     assert truth.delay_m[1, 0] == pytest.approx(4.0575, abs=1e-4)
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    table = tmp_path / "rover.truth.csv"
+    table.write_text(table.read_text().replace("2306,", "2.306,"))
+    with pytest.raises(InputError, match="line 2: gps_week"):
+        read_truth(tmp_path, "rover")
     (tmp_path / "truth.json").write_text('{"version": 2}')
     with pytest.raises(InputError, match="upgrade"):
         read_truth(tmp_path, "rover")

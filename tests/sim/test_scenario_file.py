@@ -71,6 +71,7 @@ def test_any_wrong_value_is_an_input_error(read, drawn):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("", "no settings"),
         ("version = 2", "upgrade"),
         ("[weather]\nbubles = true", "did you mean 'bubbles'"),
         ("start = 2024-03-20T00:00:00+05:30", "no zone"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sim.study import EXPERIMENTS, published, spikes, thick_shell
-from sim.study.experiment import Plan
+from sim.study.experiment import Claim, Plan
 
 
 def test_the_quick_study_runs_everything_and_labels_it(cli, tmp_path):
@@ -45,6 +45,12 @@ def test_a_verdict_follows_the_figures(monkeypatch):
         monkeypatch.setattr(spikes, "_SPIKE_M", spike_m)
         verdicts.append([claim.holds for claim in spikes.run(Plan(quick=True)).claims])
     assert verdicts == [[True, False], [False, True]]
+
+
+def test_a_claim_that_holds_on_some_days_holds_in_part():
+    days = ([True, True], [True, False], [False, False])
+    verdicts = [Claim("", "", "", np.array(held)).verdict for held in days]
+    assert verdicts == ["agree", "in part", "DISAGREE"]
 
 
 def test_nominal_orbits_give_the_papers_obliquities_at_dehradun():
