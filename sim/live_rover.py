@@ -19,6 +19,7 @@ from ref_tools.gnss.observations import Observations
 from ref_tools.live.address import Address
 from ref_tools.live.feeds import FeedRequest, carries_ranges, open_feed, why_no_epochs
 from ref_tools.live.navigation_keeper import NavigationKeeper
+from ref_tools.models.rover_twin import MAX_DISTANCE_KM
 from sim.desktop_rover import DesktopRover, RoverSettings
 from sim.desktop_rover_csv import DELAYS_HEADER, FIXES_HEADER, delay_rows, fix_rows
 from sim.live_inbox import Inbox
@@ -62,6 +63,7 @@ class _LiveRover:
         self._uses_nmea = False
         self._rows_s = time.monotonic()
         self._has_rows = False
+        self._corrected: bool | None = None
         self._reported: set[str] = set()
 
     def run(self, stop: threading.Event) -> None:
@@ -107,8 +109,18 @@ class _LiveRover:
     def _write(self, delays: str, fixes: str) -> None:
         if delays:
             self._has_rows, self._rows_s = True, time.monotonic()
+            self._report_source(delays)
         self._write_delays(delays)
         self._write_fixes(fixes)
+
+    def _report_source(self, delays: str) -> None:
+        corrected = ",refined\n" in delays or ",core\n" in delays
+        if corrected != self._corrected and self._verdicts()["accepted"]:
+            self._corrected = corrected
+            if corrected:
+                _log.info("packets are in use")
+            else:
+                _log.warning("falling back: no packet is valid and within %g km", MAX_DISTANCE_KM)
 
     def _why_no_rows(self) -> str:
         if self._nmea.reader.sentences and not carries_ranges(self._feed.counts):
@@ -121,12 +133,9 @@ class _LiveRover:
         return why_no_epochs(self._feed)
 
     def _report_news(self) -> None:
-        for verdict in sorted(self._verdicts().keys() - self._reported):
+        for verdict in sorted(self._verdicts().keys() - self._reported - {"accepted"}):
             self._reported.add(verdict)
-            if verdict == "accepted":
-                _log.info("accepted the first packet")
-            else:
-                _log.warning("a packet was not used: %s", verdict)
+            _log.warning("a packet was not used: %s", verdict)
         if time.monotonic() - self._rows_s < self._job.receiver.timeout_s:
             self._reported.discard("stalled")
         elif "stalled" not in self._reported:

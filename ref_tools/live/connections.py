@@ -73,16 +73,6 @@ def keep_alive(connection: socket.socket) -> None:
             connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
 
 
-def _readable(connection: socket.socket, timeout_s: float) -> bool:
-    """Peek, since select() fails on descriptors above 1023 and a busy station has them."""
-    connection.settimeout(timeout_s)
-    try:
-        connection.recv(1, socket.MSG_PEEK)
-    except (TimeoutError, BlockingIOError):
-        return False
-    return True
-
-
 class TcpConnection:
     def __init__(self, connected: socket.socket) -> None:
         self._socket = connected
@@ -115,7 +105,7 @@ class TcpConnection:
         self._socket.sendall(data)
 
     def check(self) -> None:
-        if _readable(self._socket, 0):
+        if select.select([self._socket], [], [], 0)[0]:
             self.read()
 
     def close(self) -> None:

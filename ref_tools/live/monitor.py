@@ -46,26 +46,7 @@ def _number(value: float) -> str:
     return f"{value:.15g}" if math.isfinite(value) else "NaN"
 
 
-class Monitor:
-    def __init__(
-        self,
-        address: Address,
-        problems: Callable[[], Sequence[str]],
-        metrics: Callable[[], Iterable[Metric]],
-    ) -> None:
-        try:
-            self._server = _Server(address, problems, metrics)
-        except OSError as error:
-            raise cannot_listen(address, error) from None
-        self.address = replace(address, port=self._server.server_address[1])
-        threading.Thread(target=self._server.serve_forever, args=(POLL_S,), daemon=True).start()
-
-    def close(self) -> None:
-        self._server.shutdown()
-        self._server.server_close()
-
-
-class _Server(socketserver.ThreadingTCPServer):
+class Monitor(socketserver.ThreadingTCPServer):
     allow_reuse_address = True
     daemon_threads = True
 
@@ -77,11 +58,20 @@ class _Server(socketserver.ThreadingTCPServer):
     ) -> None:
         self.address_family = family_of(address)
         self.problems, self.metrics = problems, metrics
-        super().__init__((address.host, address.port), _Handler)
+        try:
+            super().__init__((address.host, address.port), _Handler)
+        except OSError as error:
+            raise cannot_listen(address, error) from None
+        self.address = replace(address, port=self.server_address[1])
+        threading.Thread(target=self.serve_forever, args=(POLL_S,), daemon=True).start()
+
+    def close(self) -> None:
+        self.shutdown()
+        self.server_close()
 
 
 class _Handler(BaseHTTPRequestHandler):
-    server: _Server
+    server: Monitor
     timeout = 5
 
     def handle(self) -> None:

@@ -50,6 +50,8 @@ class NavigationKeeper:
     def prune(self, time_s: float) -> None:
         if abs(time_s - self._pruned_s) < _PRUNE_EVERY_S:
             return
+        if time_s < self._pruned_s:  # a wild time has pruned too much: read the files again
+            self._stamps = []
         self._pruned_s, oldest_s, known = time_s, time_s - _KEEP_S, self.navigation
         known.ephemerides = [found for found in known.ephemerides if found.toe_s >= oldest_s]
         systems = {found.system for found in known.klobuchar}

@@ -19,6 +19,7 @@ _log = logging.getLogger(__name__)
 
 _SEND_BUFFER_BYTES = 32_768
 _MAX_CHATTER_BYTES = 1 << 20  # from one client between two packets
+_SELECT_LIMIT = 1024
 _SPARE_DESCRIPTORS = 128  # for the archive, the state and the other links
 
 
@@ -79,6 +80,7 @@ class TcpServer:
             self._note(f"turned a client away: {self._max_clients} are connected")
             client.close()
             return
+        client = _moved_out_of_the_way(client)
         client.setblocking(False)
         with suppress(OSError):  # it has gone already, as the first read will tell
             client.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
@@ -86,8 +88,8 @@ class TcpServer:
             keep_alive(client)
         self._selector.register(client, selectors.EVENT_READ)
         self._chatter_bytes[client] = 0
-        self._send_newest(client)
         self.status.clients = len(self._chatter_bytes)
+        self._send_newest(client)
 
     def _send_newest(self, client: socket.socket) -> None:
         self._chatter_bytes[client] = 0
@@ -130,6 +132,20 @@ class TcpServer:
         self._troubles[trouble] += 1
         if (count := self._troubles[trouble]).bit_count() == 1:  # the 1st, 2nd, 4th...
             _log.warning("%s: %s (%d so far)", self.address, trouble, count)
+
+
+def _moved_out_of_the_way(client: socket.socket) -> socket.socket:
+    """pyserial and paho use select(), so they can reconnect only while low descriptors are free."""
+    if sys.platform == "win32":
+        return client
+    import fcntl
+
+    try:
+        descriptor = fcntl.fcntl(client, fcntl.F_DUPFD_CLOEXEC, _SELECT_LIMIT)
+    except OSError:  # the limit on open files leaves no high ones
+        return client
+    with client:
+        return socket.socket(client.family, client.type, client.proto, descriptor)
 
 
 def _room_for(clients: int) -> int:

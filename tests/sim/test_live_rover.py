@@ -100,6 +100,13 @@ def test_receiver_with_only_nmea_gets_delays_and_a_corrected_fix(tmp_path):
     assert float(fix["height_m"]) < 0  # Klobuchar took off too little, which lifts a fix
 
 
+def test_says_when_the_only_station_is_too_far(tmp_path):
+    write_packets(tmp_path / "packets.cbor", [flat_sky(40, latitude_deg=30)])
+    stream = b"".join(rtcm_epochs("rover")[:5])
+    done = run_on_standard_input(stream, "--packets", tmp_path / "packets.cbor", "-o", "-")
+    assert b"falling back: no packet is valid and within 200 km" in done.stderr
+
+
 def test_input_that_gives_nothing_names_the_cause_and_writes_nothing(tmp_path):
     done = run_on_standard_input(b"\x55" * 100, "-o", tmp_path / "delays.csv")
     assert done.returncode == 2

@@ -2,7 +2,7 @@ import itertools
 import os
 import socket
 import subprocess
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 
@@ -44,9 +44,13 @@ def test_reader_reconnects_after_a_drop_and_after_silence(caplog):
             accept().close()
             with accept():  # says nothing, as a half-open connection does
                 wait_until(lambda: "nothing came for 0.5 s" in caplog.text)
-            with accept() as client:
-                client.sendall(b"back")
-                assert wait_until(reader.read) == b"back"
+
+            def answer():  # a slow test may be given up on again
+                with accept() as client, suppress(ConnectionError):
+                    client.sendall(b"back")
+                return reader.read(1)
+
+            assert wait_until(answer) == b"back"
 
 
 def test_reader_takes_a_receiver_that_calls_in():

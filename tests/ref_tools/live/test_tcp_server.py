@@ -51,6 +51,12 @@ def test_flooding_client_is_dropped(server, caplog):
         wait_until(lambda: "floods the port" in caplog.text and not server.status.clients)
 
 
+def test_clients_leave_free_the_descriptors_that_select_can_watch(server):
+    with connect(server.address.port):
+        wait_until(lambda: server.status.clients)
+        assert [client.fileno() >= 1024 for client in server._chatter_bytes] == [True]
+
+
 def test_port_in_use_is_named(server):
     with pytest.raises(InputError, match=f"cannot listen on {LOOPBACK}:{server.address.port}: "):
         TcpServer(server.address)
