@@ -39,7 +39,7 @@ def run(plan: Plan) -> Finding:
     ]
     parts: list[Markup | str] = [
         CLEAN_RECEIVERS,
-        "The RMS of TSE and MPR is ragged: one ill-conditioned packet can decide it.",
+        "The RMS of TSE and MPR can be ragged: one ill-conditioned packet can decide it.",
         picture(figure, "Simulated: delay error at L5 at rover station 1, 2016-09-04."),
         "Simulated: delay error in metres.",
         table(header, rows),
