@@ -1,6 +1,7 @@
 """Packets to bytes and back on the desktop, through cbor2."""
 
 import bisect
+import functools
 import hmac
 import io
 import math
@@ -38,10 +39,10 @@ def _nearest_class(tecu: float, highest: int) -> int:
 
 
 def _twos_complement(value: float, step: float, bits: int, name: str) -> int:
-    count = round(value / step)
-    if not -(1 << (bits - 1)) <= count < 1 << (bits - 1):
-        raise PacketError(f"{name} {value:g} is beyond ±{step * (1 << (bits - 1)):g}")
-    return count & ((1 << bits) - 1)
+    count, half = round(value / step), 1 << bits - 1
+    if not -half <= count < half:
+        raise PacketError(f"{name} {value:g} is beyond ±{step * half:g}")
+    return count % (2 * half)
 
 
 def _system_code(letter: str) -> int:
@@ -50,16 +51,21 @@ def _system_code(letter: str) -> int:
     return layout.SYSTEM_LETTERS.index(letter)
 
 
-def _pack_refinement(refinement: Refinement) -> bytes:
-    sat = refinement.sat
+@functools.lru_cache(maxsize=512)
+def _satellite_code(sat: str) -> int:
     if not (sat[1:].isdecimal() and int(sat[1:]) < 64):
         raise PacketError(f"satellite {sat!r} must be a letter and a number below 64")
-    bits = _system_code(sat[0]) << 6 | int(sat[1:])
-    bits = bits << 4 | _nearest_class(refinement.sigma_tecu, 15)
-    bits = bits << 4 | _nearest_class(refinement.drift_tecu, 15)
-    residual = _twos_complement(refinement.residual_tecu, layout.RESIDUAL_STEP_TECU, 12, "residual")
-    rate = _twos_complement(refinement.rate_tecu_s, layout.RATE_STEP_TECU_S, 11, "rate")
-    return (bits << 23 | residual << 11 | rate).to_bytes(5, "big")
+    return _system_code(sat[0]) << 6 | int(sat[1:])
+
+
+def _pack_refinement(own: Refinement) -> bytes:
+    return (
+        _satellite_code(own.sat) << 31
+        | _nearest_class(own.sigma_tecu, 15) << 27
+        | _nearest_class(own.drift_tecu, 15) << 23
+        | _twos_complement(own.residual_tecu, layout.RESIDUAL_STEP_TECU, 12, "residual") << 11
+        | _twos_complement(own.rate_tecu_s, layout.RATE_STEP_TECU_S, 11, "rate")
+    ).to_bytes(5, "big")
 
 
 def _pack_klobuchar(model: KlobucharSet) -> bytes:

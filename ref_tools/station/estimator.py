@@ -3,33 +3,37 @@
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from ref_tools.errors import InputError
-from ref_tools.gnss.arrays import Bools
 from ref_tools.gnss.constants import SYSTEM_NAMES
 from ref_tools.gnss.geodesy import to_geodetic
 from ref_tools.gnss.gpstime import format_time
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import Observations
-from ref_tools.gnss.signals import DualFrequency, dual_frequency, parse_signals
+from ref_tools.gnss.signals import SignalPair, parse_signals
+from ref_tools.models.shell import Shell
 from ref_tools.orbits.orbits import Orbits
-from ref_tools.station import selection, state
 from ref_tools.station.blank import blank_packet
 from ref_tools.station.broadcast import Broadcast
 from ref_tools.station.forecast import forecast
+from ref_tools.station.front_end import NO_EPHEMERIS, Prepared, Station, prepare
 from ref_tools.station.location import located
 from ref_tools.station.monitor import Estimate, Monitor
+from ref_tools.station.pairing import first_change
 from ref_tools.station.published import published_packet
 from ref_tools.station.robust import robust_packet
-from ref_tools.station.schedule import Schedule, Step
+from ref_tools.station.schedule import Run, Schedule, Step
 from ref_tools.station.settings import StationSettings
-from ref_tools.station.sky import NOW, Sky, sky_of
+from ref_tools.station.sky import NOW, Sky
 from ref_tools.station.sky_filter import SkyFilter
+from ref_tools.station.state import StationState, from_bytes, to_bytes
 from ref_tools.station.watch import Watch
+from ref_tools.tec.screening import describe_left_out
 from wire_format.packet import Packet
 
 _log = logging.getLogger(__name__)
@@ -64,7 +68,7 @@ class ReferenceStation:
         self._overrides = parse_signals(settings.signals)
         self._orbits = Orbits(navigation)
         self._broadcast = Broadcast(navigation)
-        self._state = state.StationState(Schedule(int(settings.interval_s), settings.send_early))
+        self._state = StationState(Schedule(int(settings.interval_s), settings.send_early))
         self._first_epoch_s = math.nan
         self._packets = self._early_packets = self._satellites = 0
         self._problem = ""
@@ -77,15 +81,7 @@ class ReferenceStation:
         """Epochs no later than those already seen are ignored."""
         if len(block) and math.isnan(self._first_epoch_s):
             self._first_epoch_s = float(block.time_s[0])
-        packets = []
-        for step in self._state.schedule.steps(block):
-            self._left_out, self._satellites, self._problem = {}, 0, ""
-            try:
-                if packet := self._step(step):
-                    packets.append(packet)
-            except _NoPacketError as problem:
-                self._problem = str(problem)
-                self._missed[self._problem] += step.packet_due
+        packets = [packet for run in self._state.schedule.runs(block) for packet in self._run(run)]
         self._packets += len(packets)
         return packets
 
@@ -104,11 +100,11 @@ class ReferenceStation:
             _log.warning("%s has no second frequency, and is not used", SYSTEM_NAMES[system])
 
     def state(self) -> bytes:
-        return state.to_bytes(self._state)
+        return to_bytes(self._state)
 
     def restore(self, saved: bytes) -> None:
         settings = self._settings
-        self._state = state.from_bytes(saved, int(settings.interval_s), settings.send_early)
+        self._state = from_bytes(saved, int(settings.interval_s), settings.send_early)
         for system, pair in list(self._state.pairs.items()):
             codes = pair.first_code, pair.second_code
             if system not in settings.systems or self._overrides.get(system, codes) != codes:
@@ -132,62 +128,116 @@ class ReferenceStation:
             self._problem,
         )
 
-    def _step(self, step: Step) -> Packet | None:
-        dual = self._measurements(step.epochs)
-        station_rad = self._locate(step.epochs)
-        dual, sky = self._sky(dual, step)
-        if self._state.monitor is None:
+    def _run(self, run: Run) -> Iterator[Packet]:
+        """Splits the run wherever the signal pairs or the shell change."""
+        state, settings = self._state, self._settings
+        while True:
+            count, better = first_change(
+                run, state.pairs, self._overrides, settings.systems, state.schedule.settled
+            )
+            if count == 0:
+                self._change_pairs(better, run.steps[0].time_s)
+            if count == 0 or not isinstance(settings.shell, Shell):
+                count = 1
+            yield from self._steady_run(run.part(0, count))
+            if count == len(run.steps):
+                return
+            run = run.part(count)
+
+    def _steady_run(self, run: Run) -> Iterator[Packet]:
+        state, settings = self._state, self._settings
+        seen = {sat[0] for sat in run.epochs.sats} & set(settings.systems)
+        self._systems_seen |= seen
+        try:
+            if not seen:
+                names = " or ".join(SYSTEM_NAMES[system] for system in settings.systems)
+                raise _NoPacketError(f"no satellite of {names} is observed")
+            if not seen & set(state.pairs):
+                raise _NoPacketError(self._no_second_frequency())
+            position_m = np.array(self._locate(run.epochs))
+        except _NoPacketError as problem:
+            for step in run.steps:
+                self._miss(step, problem)
+            return
+        latitude_rad, longitude_rad, _ = map(float, to_geodetic(position_m))
+        shell = settings.shell_at(run.steps[0].time_s)
+        station = Station(position_m, shell, state.pairs, settings.interval_s)
+        known = self._broadcast.sats(settings.systems)
+        for prepared in prepare(run, station, known, self._orbits, state.slips):
+            self._problem, self._left_out = "", {}
+            try:
+                if packet := self._step(prepared, (latitude_rad, longitude_rad)):
+                    yield packet
+            except _NoPacketError as problem:
+                self._miss(prepared.step, problem)
+
+    def _miss(self, step: Step, problem: _NoPacketError) -> None:
+        self._problem, self._satellites = str(problem), 0
+        self._missed[self._problem] += step.packet_due
+
+    def _no_second_frequency(self) -> str:
+        asked = " or ".join(self._settings.signals)
+        cause = f"with the signals {asked}" if asked else "on a second frequency"
+        return f"no satellite has code and carrier {cause}"
+
+    def _no_ephemerides(self) -> str:
+        if self._broadcast.sats(self._settings.systems):
+            return "no ephemerides fit that time"
+        return "there are no ephemerides for its satellites: give a navigation file"
+
+    def _step(self, prepared: Prepared, station_rad: tuple[float, float]) -> Packet | None:
+        state, step, sky = self._state, prepared.step, prepared.sky
+        if not prepared.measured:
+            raise _NoPacketError(self._no_second_frequency())
+        if list(prepared.left_out.values()).count(NO_EPHEMERIS) == prepared.measured:
+            raise _NoPacketError(self._no_ephemerides())
+        if not sky.sats:
+            raise _NoPacketError("by the station's position, all satellites are below the horizon")
+        if state.monitor is None:
             guess_tecu = self._broadcast.vertical_tecu(step.time_s, *station_rad)
-            self._state.monitor = Monitor(SkyFilter.cold(float(step.epochs.time_s[0]), guess_tecu))
-            for system in self._state.pairs:
-                self._start_bias(system)
-        estimate, faults = self._state.monitor.step(dual, sky, station_rad[0])
-        self._leave_out(sky.sats, faults, step.time_s)
+            state.monitor = Monitor(SkyFilter.cold(float(prepared.samples.time_s[0]), guess_tecu))
+            self._start_biases(state.pairs)
+        estimate = state.monitor.step(prepared.samples, sky, station_rad[0])
+        noisy = compress(sky.sats, estimate.noisy.tolist())
+        self._left_out = dict.fromkeys(noisy, "code does not follow carrier") | prepared.left_out
+        self._name_left_out(step.time_s)
         self._satellites = int(estimate.measured.sum())
         if self._satellites < _LEAST_SATELLITES:
             raise _NoPacketError("fewer than two satellites are usable")
-        self._state.schedule.warm_steps += 1
+        state.schedule.warm_steps += 1
 
-        watch = self._state.watch if self._settings.send_early else None
-        if not (
-            step.packet_due or (watch and watch.has_moved(step.time_s, station_rad, sky, estimate))
-        ):
-            return None
-        packet = self._packet(step.time_s, station_rad, sky, estimate, self._state.monitor)
-        self._early_packets += not step.packet_due
+        watch = state.watch if self._settings.send_early else None
+        if not step.packet_due:
+            if not (watch and watch.has_moved(step.time_s, station_rad, sky, estimate)):
+                return None
+            self._early_packets += 1
+        packet = self._packet(step.time_s, station_rad, sky, estimate, state.monitor)
         if self._settings.send_early:
-            self._state.watch = Watch.over(packet, station_rad, sky, estimate)
+            state.watch = Watch.over(packet, station_rad, sky, estimate)
         return packet
 
-    def _measurements(self, epochs: Observations) -> DualFrequency:
-        pairs, systems = self._state.pairs, self._settings.systems
-        seen = {sat[0] for sat in epochs.sats} & set(systems)
-        if not seen:
-            raise _NoPacketError(f"no satellite of {_named_systems(systems)} is observed")
-        self._systems_seen |= seen
-        settled = self._state.schedule.warm_steps >= 2
-        for pair in selection.better_pairs(epochs, pairs, self._overrides, settled):
-            if pair.system in systems:
-                if settled and pair.system in pairs:
-                    when = format_time(epochs.time_s[-1])
-                    _log.warning("%s: %s failed; now using %s", when, pairs[pair.system], pair)
-                pairs[pair.system] = pair
-                self._start_bias(pair.system)
-        dual = dual_frequency(epochs, pairs)
-        if not np.isfinite(dual.first_code_m).any():
-            asked = " or ".join(self._settings.signals)
-            cause = f"with the signals {asked}" if asked else "on a second frequency"
-            raise _NoPacketError(f"no satellite has code and carrier {cause}")
-        return dual
+    def _change_pairs(self, pairs: Iterable[SignalPair], time_s: int) -> None:
+        state = self._state
+        for pair in pairs:
+            if state.schedule.settled and (old := state.pairs.get(pair.system)):
+                _log.warning("%s: %s has failed; now using %s", format_time(time_s), old, pair)
+            state.pairs[pair.system] = pair
+            # Without a past, each of its satellites starts a new arc.
+            histories = [state.slips.history, state.monitor.tracks.history if state.monitor else {}]
+            for history in histories:
+                for sat in [sat for sat in history if sat[0] == pair.system]:
+                    del history[sat]
+            self._start_biases([pair.system])
 
-    def _start_bias(self, system: str) -> None:
+    def _start_biases(self, systems: Iterable[str]) -> None:
         if monitor := self._state.monitor:
-            given_ns = self._settings.receiver_bias_ns.get(system)
-            tecu_per_ns = self._state.pairs[system].tecu_per_ns
-            monitor.restart_system(system, None if given_ns is None else given_ns * tecu_per_ns)
+            for system in systems:
+                given_ns = self._settings.receiver_bias_ns.get(system)
+                tecu_per_ns = self._state.pairs[system].tecu_per_ns
+                given_tecu = None if given_ns is None else given_ns * tecu_per_ns
+                monitor.filter.set_receiver_bias(system, given_tecu)
 
-    def _locate(self, epochs: Observations) -> tuple[float, float]:
-        """Latitude and longitude."""
+    def _locate(self, epochs: Observations) -> tuple[float, float, float]:
         known_m = self._state.position_m
         position_m = self._settings.position_m
         if position_m is None:
@@ -195,44 +245,22 @@ class ReferenceStation:
             position_m = located(epochs, self._orbits, None if is_new else known_m) or known_m
         if position_m is None:
             if not self._broadcast.sats(self._settings.systems):
-                raise _NoPacketError(_NO_NAVIGATION)
+                raise _NoPacketError(self._no_ephemerides())
             raise _NoPacketError("the station's position is unknown and no fix gives it: state it")
         if known_m and math.dist(known_m, position_m) > _MOVED_M:
             _log.warning("the station has moved: starting afresh")
             self._state.monitor = None
         self._state.position_m = position_m
-        latitude_rad, longitude_rad, _ = to_geodetic(np.array(position_m))
-        return float(latitude_rad), float(longitude_rad)
+        return position_m
 
-    def _sky(self, dual: DualFrequency, step: Step) -> tuple[DualFrequency, Sky]:
-        pairs, measured = self._state.pairs, selection.measured_sats(dual)
-        known = self._broadcast.sats("".join(pairs))
-        sky, unknown = sky_of(
-            self._orbits,
-            np.array(self._state.position_m),
-            self._settings.shell_at(step.time_s),
-            pairs,
-            sorted({*known, *measured}),
-            float(dual.time_s[-1]),
-            (step.time_s, step.time_s + self._settings.interval_s),
-        )
-        if not set(measured) - set(unknown):
-            raise _NoPacketError("no ephemerides fit that time" if known else _NO_NAVIGATION)
-        if not set(measured) & set(sky.sats):
-            raise _NoPacketError("by the station's position, all satellites are below the horizon")
-        self._leave_out(measured, {"no ephemeris": np.isin(measured, unknown)}, step.time_s)
-        dual, faults = selection.screened(selection.aligned(dual, sky.sats, pairs), sky)
-        self._leave_out(sky.sats, faults, step.time_s)
-        return dual, sky
-
-    def _leave_out(self, sats: Sequence[str], faults: Mapping[str, Bools], time_s: int) -> None:
-        """Names each satellite once for each cause."""
-        for cause, affected in faults.items():
-            found = [sats[column] for column in np.flatnonzero(affected)]
-            self._left_out.update(dict.fromkeys(found, cause))
-            if new := [sat for sat in found if (sat, cause) not in self._named]:
-                self._named.update((sat, cause) for sat in new)
-                _log.warning("%s: left out %s: %s", format_time(time_s), " ".join(new), cause)
+    def _name_left_out(self, time_s: int) -> None:
+        """Each satellite once for each cause."""
+        new = {
+            sat: cause for sat, cause in self._left_out.items() if (sat, cause) not in self._named
+        }
+        if new:
+            self._named.update(new.items())
+            _log.warning("%s: left out %s", format_time(time_s), describe_left_out(new))
 
     def _packet(
         self,
@@ -247,7 +275,7 @@ class ReferenceStation:
         if settings.method == "robust":
             blank = replace(blank_packet(settings, time_s, *station_rad), klobuchar=relayed)
             outlook = forecast(estimate, sky, settings.interval_s)
-            refine = (sky.healthy | estimate.measured) & (not settings.core_only)
+            refine = (sky.healthy[NOW] | estimate.measured) & (not settings.core_only)
             return robust_packet(
                 blank, station_rad, sky, outlook, monitor.filter.polynomial, refine
             )
@@ -260,13 +288,6 @@ class ReferenceStation:
         if packet is None:
             raise _NoPacketError(f"{settings.method} needs six satellites; robust does with fewer")
         return replace(packet, klobuchar=relayed)
-
-
-_NO_NAVIGATION = "there are no ephemerides for its satellites: give a navigation file"
-
-
-def _named_systems(systems: str) -> str:
-    return " or ".join(SYSTEM_NAMES[system] for system in systems)
 
 
 def make_packets(

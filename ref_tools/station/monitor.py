@@ -1,33 +1,35 @@
 """What the station knows of the sky after each step: slant TEC, its trend and its doubt."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ref_tools.gnss.arrays import Bools, Floats
-from ref_tools.gnss.signals import DualFrequency
-from ref_tools.station.sky import PAST, PAST_S, VALIDITY, Sky
+from ref_tools.station.sky import NOW, VALIDITY, Sky, along_past
 from ref_tools.station.sky_filter import SkyFilter
 from ref_tools.station.tracks import (
     BIN_S,
-    BINS,
+    HISTORY_S,
+    LAG_S,
     UNKNOWN_TECU2,
+    Samples,
     Tracked,
     Tracks,
-    bridge_tecu2,
-    recent_rate_tecu_s,
-    roughness_tecu,
 )
-from ref_tools.tec.screening import NOISIEST_CODE_M, WORST_TECU, far_from_others
+from ref_tools.tec.screening import NOISIEST_CODE_M
 
+FIRST_CODE_NOISE_M = 0.3  # of the difference of two codes, overhead, until it has been learnt
+NOISE_POWER = 1.3  # code noise grows as 1 / (sine of elevation + 0.1) to this power
 MULTIPATH_S = 60.0  # code errors this far apart count as independent
 SLOW_ERROR_FACTOR = 2.0  # of the variance: part of the code's error outlasts a step
 LEARNING_S = 3600.0
-FIRST_CODE_NOISE_M = 0.3  # of the difference of two codes, overhead
-LOW_SINE = 0.1
+SURPRISE_LIMIT = 32.0  # squared sigmas from the known level, beyond which a slip was missed
+STIR_FACTOR = 3.0  # a rough ray's residual wanders by this many times its roughness squared
+MISSED_FACTOR = 0.01  # and its level, through slips too small to see, by this many
+SLIPPERY_TECU2 = 0.1  # where one slip was seen, another may have been missed
 _CARRIER_TECU = 0.1
 _LONGEST_IDLE_S = 300.0
-_QUADRATIC = np.linalg.inv(np.vander(PAST_S, 3))
 
 
 @dataclass(frozen=True)
@@ -37,16 +39,12 @@ class Estimate:
     slant_tecu: Floats
     covariance_tecu2: Floats  # (satellite, satellite)
     measured: Bools  # else inferred from the other satellites
+    noisy: Bools  # thrown out, because its code does not follow its carrier
     modelled_tecu: Floats  # (row of the validity, satellite): what geometry alone will make of it
     change_tecu: Floats  # (bin, satellite): the recent changes that geometry does not explain
     change_s: Floats
-
-
-def _along_past(values: Floats, offset_s: Floats) -> Floats:
-    """Interpolate a quantity of the sky's past rows to times (any, 1 or satellite) before now."""
-    bend, slope, now = _QUADRATIC @ values[PAST]
-    interpolated: Floats = now + offset_s * (slope + offset_s * bend)
-    return interpolated
+    roughness_tecu: Floats
+    residual_tecu: float  # how far vertical TEC is from the polynomial, typically
 
 
 @dataclass
@@ -56,104 +54,82 @@ class Monitor:
     code_noise_m: dict[str, float] = field(default_factory=dict)  # by system
     slips: int = 0
 
-    def restart_system(self, system: str, receiver_bias_tecu: float | None) -> None:
-        """Its signals have changed, and with them its biases and arcs."""
-        self.filter.set_receiver_bias(system, receiver_bias_tecu)
-        self.tracks.forget(system)
-
-    def step(
-        self, dual: DualFrequency, sky: Sky, latitude_rad: float
-    ) -> tuple[Estimate, dict[str, Bools]]:
-        """`dual` has the satellites of `sky`. Also returns those thrown out, by cause."""
-        now_s = float(dual.time_s[-1])
+    def step(self, samples: Samples, sky: Sky, latitude_rad: float) -> Estimate:
+        now_s = float(samples.time_s[-1])
         elapsed_s = now_s - self.filter.time_s
-        tracked = self.tracks.advance(dual)
-        self.slips += tracked.slips
-        self.filter.advance(now_s, sky, latitude_rad)
-        self.filter.slip(tracked.jump_tecu, tracked.jump_tecu2)
+        tracked = self.tracks.advance(samples)
+        self.slips += int(tracked.slips.sum())
+        rough_tecu2 = (tracked.roughness_tecu**2 + 0.003) * (elapsed_s / BIN_S)
+        self.filter.advance(now_s, sky, latitude_rad, STIR_FACTOR * rough_tecu2)
+        missed_tecu2 = MISSED_FACTOR * rough_tecu2 + SLIPPERY_TECU2 * tracked.slips
+        self.filter.slip(tracked.jump_tecu, tracked.jump_tecu2 + missed_tecu2)
 
-        level_tecu, level_tecu2, faults = self._code_levels(dual, sky, tracked, elapsed_s)
-        fresh = np.isfinite(level_tecu) & (self.filter.levels[1] >= UNKNOWN_TECU2 / 2)
-        self.filter.restart_levels(np.flatnonzero(fresh), level_tecu[fresh])
-        faulty = np.any(list(faults.values()), axis=0)
-        self.filter.restart_levels(np.flatnonzero(faulty), np.zeros(faulty.sum()))
-
-        levelled = fresh | (self.filter.levels[1] < UNKNOWN_TECU2 / 2)
-        measured = (tracked.idle_s <= _LONGEST_IDLE_S) & levelled & ~faulty
-        history = tracked.change_tecu, tracked.change_s
-        carrier_tecu = tracked.phase_tecu + recent_rate_tecu_s(*history, 60) * tracked.idle_s
-        idle_tecu2 = bridge_tecu2(roughness_tecu(*history, 150), tracked.idle_s)
-        carrier_tecu2 = _CARRIER_TECU**2 + np.where(tracked.idle_s > 0, idle_tecu2, 0)
-        self.filter.update(
+        level_tecu, level_tecu2, noisy = self._code_levels(samples, sky, tracked, elapsed_s)
+        unknown = self.filter.levels[1] >= UNKNOWN_TECU2 / 2
+        coded = np.isfinite(level_tecu)
+        self.filter.restart_levels((unknown & coded) | noisy, np.where(coded, level_tecu, 0))
+        measured = (tracked.idle_s <= _LONGEST_IDLE_S) & (coded | ~unknown) & ~noisy
+        carrier_tecu = np.where(measured, tracked.carrier_tecu, np.nan)
+        modelled_tecu, covariance_tecu2 = self.filter.update(
             sky,
-            (np.where(measured, carrier_tecu, np.nan), carrier_tecu2),
+            (carrier_tecu, _CARRIER_TECU**2 + tracked.carrier_tecu2),
             (level_tecu, level_tecu2),
         )
-        self.filter.learn(elapsed_s, sky, np.flatnonzero(measured))
-        return self._estimate(sky, tracked, measured, now_s), faults
+        self.filter.learn(elapsed_s, sky, measured)
 
-    def _code_levels(
-        self, dual: DualFrequency, sky: Sky, tracked: Tracked, elapsed_s: float
-    ) -> tuple[Floats, Floats, dict[str, Bools]]:
-        """Each arc's level by this step's code, and its variance; NaN where there is none."""
-        offset_s = np.maximum(dual.time_s - dual.time_s[-1], PAST_S[0])[:, None]
-        sine = np.maximum(np.sin(_along_past(sky.elevation_rad, offset_s)), 0)
-        tecu_per_m = 1 / np.abs(dual.metres_per_tecu)
-        noise_m = np.array([self.code_noise_m.get(sat[0], FIRST_CODE_NOISE_M) for sat in sky.sats])
-        spacing_s = (dual.time_s[-1] - dual.time_s[0]) / max(len(dual.time_s) - 1, 1) or elapsed_s
-        sample_tecu2 = (noise_m * tecu_per_m / (sine + LOW_SINE)) ** 2
-        sample_tecu2 *= max(MULTIPATH_S / max(spacing_s, 0.01), 1)
-
-        offset_tecu = tracked.offset_tecu - sky.broadcast_bias_tecu
-        present = np.isfinite(offset_tecu)
-        weight = np.where(
-            present, 1 / (sample_tecu2 + present.sum(axis=0) * tracked.offset_tecu2), 0
-        )
-        offset_tecu = np.where(present, offset_tecu, 0)
-        total = np.where(present.any(axis=0), weight.sum(axis=0), np.nan)
-        level_tecu = (weight * offset_tecu).sum(axis=0) / total
-        # One wild sample must not move the level.
-        apart_tecu = np.abs(offset_tecu - level_tecu)
-        scatter_tecu = np.sqrt((weight * apart_tecu**2).sum(axis=0) / total)
-
-        faults = {
-            "code does not follow carrier": scatter_tecu / tecu_per_m > NOISIEST_CODE_M,
-            "TEC is impossible": far_from_others(
-                (tracked.phase_tecu + level_tecu)[None], sky.sats, WORST_TECU
-            )[0],
-        }
-        level_tecu[np.any(list(faults.values()), axis=0)] = np.nan
-
-        known_tecu, known_tecu2 = self.filter.levels
-        surprise2 = (level_tecu - known_tecu) ** 2 / (1 / total + known_tecu2)
-        self._learn_noise(sky, np.where(known_tecu2 * total < 1, surprise2, np.nan), elapsed_s)
-        # A level far from the known one is a missed slip or bad code: trust both less.
-        excess = np.nan_to_num(np.maximum(surprise2 / 16 - 1, 0))
-        self.filter.slip(0 * excess, np.nan_to_num(excess * (1 / total + known_tecu2)))
-        return level_tecu, SLOW_ERROR_FACTOR / total, faults
-
-    def _learn_noise(self, sky: Sky, surprise2: Floats, elapsed_s: float) -> None:
-        letters = np.array([sat[0] for sat in sky.sats])
-        known = np.isfinite(surprise2)
-        for system in sorted(set(letters[known].tolist())):
-            ratio = np.minimum(surprise2[known & (letters == system)], 9).mean()
-            gain = min(elapsed_s, 300) / LEARNING_S
-            noise_m = self.code_noise_m.get(system, FIRST_CODE_NOISE_M)
-            self.code_noise_m[system] = max(noise_m * float(np.sqrt(1 + gain * (ratio - 1))), 0.02)
-
-    def _estimate(self, sky: Sky, tracked: Tracked, measured: Bools, now_s: float) -> Estimate:
-        design = self.filter.slant_design(sky)
-        slant_tecu = design @ self.filter.mean
-        modelled_tecu = self.filter.slant_along(sky)
-        end_s = (self.tracks.newest_bin - np.arange(BINS)[:, None]) * BIN_S - now_s
-        end_s = np.minimum(end_s, 0)
-        explained_tecu = _along_past(modelled_tecu, end_s)
-        explained_tecu -= _along_past(modelled_tecu, end_s - tracked.change_s)
+        end_s = np.minimum(self.tracks.newest_bin * BIN_S - now_s - LAG_S, 0)
+        explained_tecu = along_past(modelled_tecu, end_s)
+        explained_tecu -= along_past(modelled_tecu, end_s - tracked.change_s)
         return Estimate(
-            slant_tecu,
-            design @ self.filter.covariance @ design.T,
+            modelled_tecu[NOW],
+            covariance_tecu2,
             measured,
+            noisy,
             modelled_tecu[VALIDITY],
             (tracked.change_tecu - explained_tecu) * measured,
             tracked.change_s * measured,
+            tracked.roughness_tecu,
+            self.filter.residual_tecu,
         )
+
+    def _code_levels(
+        self, samples: Samples, sky: Sky, tracked: Tracked, elapsed_s: float
+    ) -> tuple[Floats, Floats, Bools]:
+        """Each arc's level by this step's code, NaN where there is none; its variance; `noisy`."""
+        time_s = samples.time_s
+        spacing_s = (time_s[-1] - time_s[0]) / max(len(time_s) - 1, 1) or elapsed_s
+        alike = max(MULTIPATH_S / max(spacing_s, 0.01), 1)  # samples that share one error
+        offset_s = np.maximum(time_s - time_s[-1], -HISTORY_S)[:, None]
+        sine = np.maximum(along_past(np.sin(sky.elevation_rad), offset_s), 0)
+        noise_m = np.array([self.code_noise_m.get(sat[0], FIRST_CODE_NOISE_M) for sat in sky.sats])
+        sample_tecu2 = (
+            alike * (noise_m * samples.tecu_per_m) ** 2 / (sine + 0.1) ** (2 * NOISE_POWER)
+        )
+
+        present = np.isfinite(tracked.offset_tecu)
+        count = present.sum(axis=0)
+        weight = present / (sample_tecu2 + count * tracked.offset_tecu2)
+        offset_tecu = np.where(present, tracked.offset_tecu, 0)
+        expected_tecu2 = 1 / np.where(count, weight.sum(axis=0), np.nan)
+        level_tecu = (weight * offset_tecu).sum(axis=0) * expected_tecu2
+        scatter_tecu2 = (weight * (offset_tecu - level_tecu) ** 2).sum(axis=0) * expected_tecu2
+        noisy = scatter_tecu2 > (NOISIEST_CODE_M * samples.tecu_per_m) ** 2
+        level_tecu[noisy] = np.nan
+
+        known_tecu, known_tecu2 = self.filter.levels
+        both_tecu2 = expected_tecu2 + known_tecu2
+        surprise2 = (level_tecu - known_tecu) ** 2 / both_tecu2
+        self._learn_noise(sky, surprise2, known_tecu2 < expected_tecu2, elapsed_s)
+        self.filter.slip(0, np.fmax((surprise2 / SURPRISE_LIMIT - 1) * both_tecu2, 0))
+        seen_tecu2 = scatter_tecu2 * alike / np.maximum(count, 1)
+        return level_tecu, SLOW_ERROR_FACTOR * np.maximum(expected_tecu2, seen_tecu2), noisy
+
+    def _learn_noise(self, sky: Sky, surprise2: Floats, mature: Bools, elapsed_s: float) -> None:
+        by_system: dict[str, list[float]] = {}
+        for column in np.flatnonzero(mature & np.isfinite(surprise2)).tolist():
+            by_system.setdefault(sky.sats[column][0], []).append(min(surprise2.item(column), 9))
+        gain = min(elapsed_s, 300) / LEARNING_S
+        for system, ratios in by_system.items():
+            growth = math.sqrt(1 + gain * (sum(ratios) / len(ratios) - 1))
+            noise_m = self.code_noise_m.get(system, FIRST_CODE_NOISE_M)
+            self.code_noise_m[system] = max(noise_m * growth, 0.02)

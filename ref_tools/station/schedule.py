@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.observations import Observations, concatenate
 
 TAG_TOLERANCE_S = 0.02  # some receivers tag their epochs milliseconds off the second
@@ -14,13 +15,33 @@ _WATCH_STEP_S = 30
 _FIRST_PACKET_S = 10
 _SECOND_PACKET_S = 60  # after the first, whose levelling has seen almost no code
 _OUTAGE_S = 600
+_STEPS_IN_A_RUN = 64
 
 
 @dataclass(frozen=True)
 class Step:
-    epochs: Observations  # since the previous step; the last is at or just before `time_s`
+    rows: slice  # its epochs within the run; the last is at or just before `time_s`
     time_s: int
     packet_due: bool
+
+
+@dataclass(frozen=True)
+class Run:
+    """Consecutive steps, so that what needs no feedback is done for all of them at once."""
+
+    epochs: Observations
+    steps: list[Step]
+
+    def part(self, start: int, stop: int | None = None) -> "Run":
+        steps = self.steps[start:stop]
+        first = steps[0].rows.start
+        return Run(
+            self.epochs.epochs(slice(first, steps[-1].rows.stop)),
+            [
+                Step(slice(s.rows.start - first, s.rows.stop - first), s.time_s, s.packet_due)
+                for s in steps
+            ],
+        )
 
 
 @dataclass
@@ -34,29 +55,50 @@ class Schedule:
     warm_steps: int = 0  # steps with usable measurements since the start or an outage
     waiting: list[Observations] = field(default_factory=list)
 
-    def steps(self, block: Observations) -> Iterator[Step]:
-        """The caller updates `warm_steps` before it asks for the next step."""
-        start = int(np.searchsorted(block.time_s, self.last_epoch_s, side="right"))
-        while start < len(block):
-            if block.time_s[start] - self.last_epoch_s > _OUTAGE_S + self.interval_s:
-                self.waiting.clear()
-                self.warm_steps = 0
-                self.last_step_s = math.ceil(block.time_s[start] - TAG_TOLERANCE_S)
-            step_s, packet_s = self._due_s()
-            end = max(start, int(np.searchsorted(block.time_s, step_s - TAG_TOLERANCE_S)))
-            after_outage = end < len(block) and end > start and self._is_outage(block, end)
-            stop = end if after_outage else min(end + 1, len(block))
-            self.waiting.append(block.epochs(slice(start, stop)))
-            self.last_epoch_s, start = float(block.time_s[stop - 1]), stop
-            if stop > end:
-                epochs, self.waiting = concatenate(self.waiting), []
-                self.last_step_s = time_s = math.ceil(self.last_epoch_s - TAG_TOLERANCE_S)
-                yield Step(epochs, time_s, time_s >= packet_s)
+    @property
+    def settled(self) -> bool:
+        return self.warm_steps >= 2
 
-    def _is_outage(self, block: Observations, row: int) -> bool:
-        return bool(block.time_s[row] - block.time_s[row - 1] > _OUTAGE_S + self.interval_s)
+    def runs(self, block: Observations) -> Iterator[Run]:
+        """The caller updates `warm_steps` before it asks for the next run."""
+        time_s = block.time_s[block.time_s > self.last_epoch_s]
+        start = len(block) - len(time_s)
+        silence_s = np.diff(time_s, prepend=self.last_epoch_s)
+        resumptions = (start + np.flatnonzero(silence_s > _OUTAGE_S + self.interval_s)).tolist()
+        for stop in [*resumptions, len(block)]:
+            while start < stop:
+                steps = self._steps(block.time_s[start:stop])
+                end = start + steps[-1].rows.stop if steps else stop
+                self.waiting.append(block.epochs(slice(start, end)))
+                self.last_epoch_s, start = float(block.time_s[end - 1]), end
+                if steps:
+                    yield self._run(steps)
+            if stop < len(block):
+                self.waiting, self.warm_steps = [], 0
+                self.last_step_s = math.ceil(block.time_s[stop] - TAG_TOLERANCE_S)
+
+    def _run(self, steps: list[Step]) -> Run:
+        epochs, self.waiting = concatenate(self.waiting), []
+        if len(steps) == 1:
+            steps = [Step(slice(0, len(epochs)), steps[0].time_s, steps[0].packet_due)]
+        return Run(epochs, steps)
+
+    def _steps(self, time_s: Floats) -> list[Step]:
+        steps: list[Step] = []
+        start = 0
+        while len(steps) < (_STEPS_IN_A_RUN if self.settled and not self.waiting else 1):
+            step_s, packet_s = self._due_s()
+            last = max(start, int(time_s.searchsorted(step_s - TAG_TOLERANCE_S)))
+            if last >= len(time_s):
+                break
+            self.last_step_s = end_s = math.ceil(time_s[last] - TAG_TOLERANCE_S)
+            steps.append(Step(slice(start, last + 1), end_s, end_s >= packet_s))
+            start = last + 1
+        return steps
 
     def _due_s(self) -> tuple[float, float]:
+        """The next step and the next packet."""
+
         def next_multiple(period_s: int) -> float:
             return (self.last_step_s // period_s + 1) * period_s
 
@@ -65,8 +107,7 @@ class Schedule:
             packet_s = self.last_step_s + min(_FIRST_PACKET_S, self.interval_s)
         elif self.warm_steps == 1:
             packet_s = min(packet_s, self.last_step_s + _SECOND_PACKET_S)
-        if self.warm_steps < 2 or (self.interval_s <= _LONGEST_STEP_S and not self.watch):
+        if not self.settled or (self.interval_s <= _LONGEST_STEP_S and not self.watch):
             return packet_s, packet_s
-        return min(
-            packet_s, next_multiple(_WATCH_STEP_S if self.watch else _LONGEST_STEP_S)
-        ), packet_s
+        step_s = next_multiple(_WATCH_STEP_S if self.watch else _LONGEST_STEP_S)
+        return min(packet_s, step_s), packet_s

@@ -7,12 +7,12 @@ The right-hand side of the first line is what a rover needs. Code levels an arc;
 young or missing, the other satellites do so through the polynomial.
 """
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ref_tools.gnss.arrays import Floats, Ints
+from ref_tools.gnss.arrays import Bools, Floats, Ints
 from ref_tools.gnss.constants import SYSTEMS
 from ref_tools.station.sky import NOW, Sky
 from ref_tools.station.tracks import UNKNOWN_TECU2
@@ -21,49 +21,55 @@ _POLYNOMIAL = slice(0, 6)
 _SHARED = 6 + len(SYSTEMS)  # then residual, satellite bias and level of each satellite
 _RESIDUALS, _BIASES, _LEVELS = (slice(_SHARED + k, None, 3) for k in range(3))
 
-# How far the five shape coefficients stray, as a share of the ionosphere's scale.
-SHAPE_SHARES = np.array([0.25, 0.12, 0.12, 0.05, 0.07])
-SHAPE_MEMORY_S = 14_400.0
-LEVEL_SHARE_PER_HOUR = 0.15
-QUIET_TECU = 5.0  # added to vertical TEC to give that scale
-RESIDUAL_MEMORY_S = 3600.0
-CORRELATION_UNITS = 0.35  # residuals of rays this close are alike
-CORRELATED_SHARE = 0.7
+# The polynomial strays in proportion to a scale: vertical TEC, plus the next two terms.
+QUIET_TECU = 5.0
+SCALE_PER_RESIDUAL = 6.0
+SLOPE_SHARES = np.array([0.16, 0.08])
+CURVATURE_SHARES = np.array([0.04, 0.016, 0.022])
+SHAPE_MEMORY_S = 28_800.0
+LEVEL_SHARE_PER_HOUR = 0.04
+
+RESIDUAL_MEMORY_S = 900.0
+LEAST_RESIDUAL_TECU = 0.2
+LEAST_RESIDUAL_SHARE = 0.09  # of vertical TEC: a thin shell is never exact
+FAR_SPREAD = 1.3  # residuals grow by this share per 10 degrees from the station
+CORRELATION_UNITS = 0.7  # residuals of rays this close are alike
+CORRELATED_SHARE = 0.55
+LEARNING_S = 900.0
+
 SATELLITE_BIAS_TECU = 2.0  # what the broadcast group delay leaves over
 RECEIVER_BIAS_TECU = 300.0
-RECEIVER_WALK_TECU_PER_HOUR = 0.3
-LEARNING_S = 1800.0
+RECEIVER_WALK_TECU_PER_HOUR = 0.1
 _SUN_UNITS_PER_S = 36 / 86_400
 
 
 @dataclass
 class SkyFilter:
-    sats: tuple[str, ...] = ()
-    mean: Floats = field(default_factory=lambda: np.zeros(_SHARED))
-    covariance: Floats = field(default_factory=lambda: np.zeros((_SHARED, _SHARED)))
-    time_s: float = 0.0
-    residual_tecu: float = 0.0  # how far vertical TEC has lately been from the polynomial
+    sats: tuple[str, ...]
+    mean: Floats
+    covariance: Floats
+    time_s: float
+    residual_tecu: float  # how far vertical TEC has lately been from the polynomial
     # Mean and variance of the satellite biases, kept from one pass to the next.
     set_biases: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def cold(cls, time_s: float, guess_tecu: float) -> "SkyFilter":
         scale_tecu = guess_tecu + QUIET_TECU
-        sigma = [
-            0.7 * scale_tecu,
-            *(scale_tecu * SHAPE_SHARES),
-            *[RECEIVER_BIAS_TECU] * len(SYSTEMS),
-        ]
+        shares = np.concatenate([[0.7], 2 * SLOPE_SHARES, 3 * CURVATURE_SHARES])
+        sigma_tecu = np.concatenate([shares * scale_tecu, [RECEIVER_BIAS_TECU] * len(SYSTEMS)])
         mean = np.zeros(_SHARED)
         mean[0] = guess_tecu
-        return cls((), mean, np.diag(np.square(sigma)), time_s, 0.08 * scale_tecu)
+        return cls((), mean, np.diag(sigma_tecu**2), time_s, 0.12 * scale_tecu)
 
     @property
     def polynomial(self) -> tuple[Floats, Floats]:
+        """Mean and covariance."""
         return self.mean[_POLYNOMIAL], self.covariance[_POLYNOMIAL, _POLYNOMIAL]
 
     @property
     def levels(self) -> tuple[Floats, Floats]:
+        """Means and variances."""
         return self.mean[_LEVELS], self.covariance.diagonal()[_LEVELS]
 
     def receiver_bias_tecu(self, system: str) -> float:
@@ -71,92 +77,93 @@ class SkyFilter:
 
     def set_receiver_bias(self, system: str, tecu: float | None) -> None:
         """Start it from a known value; or, with None, from nothing."""
-        at = 6 + SYSTEMS.index(system)
-        self.mean[at] = tecu or 0.0
-        self.covariance[at] = self.covariance[:, at] = 0
-        self.covariance[at, at] = RECEIVER_BIAS_TECU**2 if tecu is None else 0
-        if tecu is None:
-            self.set_biases = {s: bias for s, bias in self.set_biases.items() if s[0] != system}
+        at = np.array([6 + SYSTEMS.index(system)])
+        self._restart(at, tecu or 0.0, RECEIVER_BIAS_TECU**2 if tecu is None else 0)
+        self.set_biases = {sat: bias for sat, bias in self.set_biases.items() if sat[0] != system}
 
-    def advance(self, time_s: float, sky: Sky, latitude_rad: float) -> None:
-        """Move on to `time_s` and to the satellites of `sky`."""
+    def restart_levels(self, which: Bools, level_tecu: Floats) -> None:
+        if which.any():
+            self._restart(_SHARED + 3 * np.flatnonzero(which) + 2, level_tecu[which], UNKNOWN_TECU2)
+
+    def slip(self, jump_tecu: Floats | float, jump_tecu2: Floats) -> None:
+        self.mean[_LEVELS] -= jump_tecu
+        self._variances()[_LEVELS] += jump_tecu2
+
+    def advance(self, time_s: float, sky: Sky, latitude_rad: float, stir_tecu2: Floats) -> None:
+        """Move on to `time_s` and to the satellites of `sky`, whose rays gain `stir_tecu2`."""
         elapsed_s, self.time_s = time_s - self.time_s, time_s
         risen = self._follow(sky.sats)
-        scale_tecu = max(self.mean[0], 0) + QUIET_TECU
-        keep = np.ones(len(self.mean))
-        keep[1:6] = np.exp(-elapsed_s / SHAPE_MEMORY_S)
-        keep[_RESIDUALS] = np.exp(-elapsed_s / RESIDUAL_MEMORY_S)
-        motion = np.diag(keep)
+        shape_kept = math.exp(-elapsed_s / SHAPE_MEMORY_S)
+        residual_kept = math.exp(-elapsed_s / RESIDUAL_MEMORY_S)
+        motion = np.diag([1, *[shape_kept] * 5])
         # The ionosphere stays with the Sun, so what lay to the east comes overhead.
-        shift = _SUN_UNITS_PER_S * np.cos(latitude_rad) * min(elapsed_s, 900)
+        shift = _SUN_UNITS_PER_S * math.cos(latitude_rad) * min(elapsed_s, 900)
         motion[0, 2], motion[1, 5], motion[2, 4] = shift, shift, 2 * shift
-        self.mean = motion @ self.mean
-        self.covariance = motion @ self.covariance @ motion.T
+        for rows in (self.mean, self.covariance, self.covariance.T):
+            rows[_POLYNOMIAL] = motion @ rows[_POLYNOMIAL]
+            rows[_RESIDUALS] *= residual_kept
 
-        noise = np.zeros(len(self.mean))
-        noise[0] = (LEVEL_SHARE_PER_HOUR * scale_tecu) ** 2 * elapsed_s / 3600
-        noise[1:6] = (SHAPE_SHARES * scale_tecu) ** 2 * (1 - keep[1:6] ** 2)
-        noise[6:_SHARED] = RECEIVER_WALK_TECU_PER_HOUR**2 * elapsed_s / 3600
-        self.covariance += np.diag(noise)
-        # A level holds the receiver's bias, so the two wander together.
-        walkers = self._receiver_of(sky.sats)
-        levels = np.arange(len(self.mean))[_LEVELS]
-        together = noise[6] * (walkers[:, None] == walkers)
-        self.covariance[_LEVELS, _LEVELS] += together
-        self.covariance[levels, walkers] += noise[6]
-        self.covariance[walkers, levels] += noise[6]
+        scale_tecu = max(self.mean[0], 0) + QUIET_TECU + SCALE_PER_RESIDUAL * self.residual_tecu
+        shape_tecu2 = scale_tecu**2 * (1 - shape_kept**2)
+        variances = self._variances()
+        variances[0] += (LEVEL_SHARE_PER_HOUR * scale_tecu) ** 2 * elapsed_s / 3600
+        variances[1:3] += SLOPE_SHARES**2 * shape_tecu2
+        variances[3:6] += CURVATURE_SHARES**2 * shape_tecu2
+        variances[6:_SHARED] += RECEIVER_WALK_TECU_PER_HOUR**2 * elapsed_s / 3600
+        variances[_RESIDUALS] += stir_tecu2 / sky.obliquity[NOW] ** 2
         kernel = self._kernel(sky)
-        self.covariance[_RESIDUALS, _RESIDUALS] += kernel * (1 - keep[_RESIDUALS][:1] ** 2)
-        if len(risen):
+        self.covariance[_RESIDUALS, _RESIDUALS] += kernel * (1 - residual_kept**2)
+        if risen.any():
             self._infer_residuals(risen, kernel)
-
-    def slip(self, jump_tecu: Floats, jump_tecu2: Floats) -> None:
-        self.mean[_LEVELS] -= jump_tecu
-        self.covariance[_LEVELS, _LEVELS] += np.diag(jump_tecu2)
-
-    def restart_levels(self, columns: Ints, level_tecu: Floats) -> None:
-        at = _SHARED + 3 * columns + 2
-        self.mean[at] = level_tecu
-        self.covariance[at] = self.covariance[:, at] = 0
-        self.covariance[at, at] = UNKNOWN_TECU2
-
-    def slant_along(self, sky: Sky) -> Floats:
-        """(row, satellite): slant TEC along each satellite's path, if the ionosphere stood still."""
-        vertical_tecu = sky.terms @ self.mean[_POLYNOMIAL] + self.mean[_RESIDUALS]
-        slant_tecu: Floats = sky.obliquity * vertical_tecu + self.mean[_BIASES]
-        return slant_tecu
-
-    def slant_design(self, sky: Sky) -> Floats:
-        """(satellite, state): the slant TEC that a rover needs."""
-        design = np.zeros((len(self.sats), len(self.mean)))
-        design[:, _POLYNOMIAL] = sky.obliquity[NOW, :, None] * sky.terms[NOW]
-        np.fill_diagonal(design[:, _RESIDUALS], sky.obliquity[NOW])
-        np.fill_diagonal(design[:, _BIASES], 1)
-        return design
 
     def update(
         self, sky: Sky, carrier: tuple[Floats, Floats], level: tuple[Floats, Floats]
-    ) -> None:
-        """Each measurement is values and variances per satellite, NaN where there is none."""
+    ) -> tuple[Floats, Floats]:
+        """Take values and variances per satellite, NaN where there is none.
+
+        Returns the slant TEC that a rover needs at each row of the sky, were the ionosphere to
+        stand still, and its covariance now.
+        """
         count = len(self.sats)
-        design = np.vstack([self.slant_design(sky), np.zeros((count, len(self.mean)))])
-        design[np.arange(count), self._receiver_of(self.sats)] = 1
-        np.fill_diagonal(design[:count, _LEVELS], -1)
-        np.fill_diagonal(design[count:, _LEVELS], 1)
-        measured, variance = np.hstack([carrier, level])
+        each, own = np.arange(count), np.arange(_SHARED, len(self.mean), 3)
+        slant = np.zeros((count, len(self.mean)))
+        slant[:, _POLYNOMIAL] = sky.obliquity[NOW, :, None] * sky.terms[NOW]
+        slant[each, own], slant[each, own + 1] = sky.obliquity[NOW], 1
+        design = np.zeros((2 * count, len(self.mean)))
+        design[:count] = slant
+        design[each, [6 + SYSTEMS.index(sat[0]) for sat in self.sats]] = 1
+        design[each, own + 2], design[count + each, own + 2] = -1, 1
+        measured, variance = (np.concatenate(both) for both in zip(carrier, level, strict=True))
         used = np.isfinite(measured + variance)
         self._measure(design[used], measured[used], variance[used])
         if self.mean[0] < 0:  # only a wrong receiver bias can make it so
             self._measure(np.eye(1, len(self.mean)), np.ones(1), np.ones(1))
 
-    def learn(self, elapsed_s: float, sky: Sky, measured: Ints) -> None:
+        vertical_tecu = sky.terms @ self.mean[_POLYNOMIAL] + self.mean[_RESIDUALS]
+        return sky.obliquity * vertical_tecu + self.mean[_BIASES], slant @ self.covariance @ slant.T
+
+    def learn(self, elapsed_s: float, sky: Sky, measured: Bools) -> None:
         """Let the residuals' expected size follow their observed one."""
-        if len(measured):
-            squares = self.mean[_RESIDUALS] ** 2 + self.covariance.diagonal()[_RESIDUALS]
-            seen_tecu2 = np.mean(squares[measured] / self._spread(sky)[measured] ** 2)
-            gain = 1 - np.exp(-elapsed_s / LEARNING_S)
-            blended_tecu2 = (1 - gain) * self.residual_tecu**2 + gain * seen_tecu2
-            self.residual_tecu = max(float(np.sqrt(blended_tecu2)), 0.2)
+        if count := np.count_nonzero(measured):
+            residual_tecu = self.mean[_RESIDUALS][measured]
+            squares = (residual_tecu - residual_tecu.sum() / count) ** 2
+            squares += 0.7 * self._variances()[_RESIDUALS][measured]
+            seen_tecu2 = (squares / _spread(sky)[measured] ** 2).sum() / count
+            kept = math.exp(-elapsed_s / LEARNING_S)
+            self.residual_tecu = max(
+                math.sqrt(kept * self.residual_tecu**2 + (1 - kept) * seen_tecu2),
+                LEAST_RESIDUAL_TECU + LEAST_RESIDUAL_SHARE * float(self.mean[0]),
+            )
+
+    def _variances(self) -> Floats:
+        """The covariance's diagonal, writable."""
+        diagonal: Floats = np.einsum("ii->i", self.covariance)
+        return diagonal
+
+    def _restart(self, at: Ints, mean: Floats | float, variance: float) -> None:
+        self.mean[at] = mean
+        self.covariance[at] = self.covariance[:, at] = 0
+        self.covariance[at, at] = variance
 
     def _measure(self, design: Floats, measured: Floats, variance: Floats) -> None:
         cross = design @ self.covariance
@@ -165,53 +172,49 @@ class SkyFilter:
         covariance = self.covariance - gain @ cross
         self.covariance = (covariance + covariance.T) / 2
 
-    def _spread(self, sky: Sky) -> Floats:
-        """The polynomial and the thin shell fit worse far from the station."""
-        return 0.6 + 0.8 * np.hypot(sky.east[NOW], sky.north[NOW])
-
     def _kernel(self, sky: Sky) -> Floats:
-        east, north = sky.east[NOW], sky.north[NOW]
+        north, east = sky.pierce_points.T
         apart = np.hypot(east[:, None] - east, north[:, None] - north)
-        alike = CORRELATED_SHARE * np.exp(-apart / CORRELATION_UNITS)
-        np.fill_diagonal(alike, 1)
-        sigma_tecu = self.residual_tecu * self._spread(sky)
+        alike = CORRELATED_SHARE * np.exp(apart / -CORRELATION_UNITS)
+        alike.flat[:: len(alike) + 1] = 1
+        sigma_tecu = self.residual_tecu * _spread(sky)
         kernel: Floats = alike * sigma_tecu * sigma_tecu[:, None]
         return kernel
 
-    def _infer_residuals(self, risen: Ints, kernel: Floats) -> None:
+    def _infer_residuals(self, risen: Bools, kernel: Floats) -> None:
         """Kriging: a new ray's residual is like those of its neighbours."""
-        old = np.setdiff1d(np.arange(len(self.sats)), risen)
-        weights = np.linalg.solve(kernel[np.ix_(old, old)], kernel[np.ix_(old, risen)]).T
-        old_at, new_at = _SHARED + 3 * old, _SHARED + 3 * risen
-        self.mean[new_at] = weights @ self.mean[old_at]
-        self.covariance[new_at] = weights @ self.covariance[old_at]
-        self.covariance[:, new_at] = self.covariance[:, old_at] @ weights.T
-        left = kernel[np.ix_(risen, risen)] - weights @ kernel[np.ix_(old, risen)]
-        self.covariance[np.ix_(new_at, new_at)] += left
+        old, new = np.flatnonzero(~risen), np.flatnonzero(risen)
+        between = kernel[old][:, new]
+        weights = np.linalg.solve(kernel[old][:, old], between).T
+        old_at, new_at = _SHARED + 3 * old, _SHARED + 3 * new
+        for rows in (self.mean, self.covariance, self.covariance.T):
+            rows[new_at] = weights @ rows[old_at]
+        self.covariance[new_at[:, None], new_at] += kernel[new][:, new] - weights @ between
 
-    def _receiver_of(self, sats: Sequence[str]) -> Ints:
-        return np.array([6 + SYSTEMS.index(sat[0]) for sat in sats], dtype=np.int64)
-
-    def _follow(self, sats: tuple[str, ...]) -> Ints:
-        """Drop the satellites that have set and make room for new ones, whose columns it returns."""
+    def _follow(self, sats: tuple[str, ...]) -> Bools:
+        """Drop the satellites that have set, and make room for the new ones, which it marks."""
         if sats == self.sats:
-            return np.zeros(0, dtype=np.int64)
+            return np.zeros(len(sats), dtype=bool)
         start_of = {sat: _SHARED + 3 * column for column, sat in enumerate(self.sats)}
-        for sat in set(self.sats) - set(sats):
+        for sat in sorted(set(self.sats) - set(sats)):
             at = start_of[sat] + 1
             self.set_biases[sat] = np.array([self.mean[at], self.covariance[at, at]])
-        source = np.array(
-            [*range(_SHARED), *(start_of.get(sat, -3) + k for sat in sats for k in range(3))]
-        )
-        kept = source >= 0
-        self.mean = self.mean[source] * kept
-        self.covariance = self.covariance[np.ix_(source, source)] * kept * kept[:, None]
-        self.sats = sats
-        risen = np.flatnonzero(~kept[_RESIDUALS])
-        for column in risen:
+        starts = np.array([start_of.get(sat, -3) for sat in sats])
+        source = np.concatenate([np.arange(_SHARED), (starts[:, None] + np.arange(3)).ravel()])
+        self.sats, self.mean = sats, self.mean[source]
+        self.covariance = self.covariance.take(source, axis=0).take(source, axis=1)
+        self._restart(np.flatnonzero(source < 0), 0, 0)
+        for column in np.flatnonzero(starts < 0).tolist():
             at = _SHARED + 3 * column + 1
             bias_tecu, bias_tecu2 = self.set_biases.pop(sats[column], (0, SATELLITE_BIAS_TECU**2))
             self.mean[at] = bias_tecu
-            self.covariance[at, at] = (bias_tecu2 + SATELLITE_BIAS_TECU**2) / 2
+            # Its ties to the other states were cut when it set, so it is trusted less.
+            self.covariance[at, at] = (2 * bias_tecu2 + SATELLITE_BIAS_TECU**2) / 3
             self.covariance[at + 1, at + 1] = UNKNOWN_TECU2
-        return risen
+        return starts < 0
+
+
+def _spread(sky: Sky) -> Floats:
+    """The polynomial and the thin shell fit worse far from the station."""
+    spread: Floats = (1 + FAR_SPREAD * np.hypot(*sky.pierce_points.T)) / (1 + FAR_SPREAD / 2)
+    return spread

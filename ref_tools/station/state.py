@@ -27,6 +27,7 @@ class StationState:
     schedule: Schedule
     pairs: dict[str, SignalPair] = field(default_factory=dict)
     position_m: tuple[float, float, float] | None = None
+    slips: SlipDetector = field(default_factory=SlipDetector)
     monitor: Monitor | None = None
     watch: Watch | None = None
 
@@ -57,7 +58,6 @@ def _stored_monitor(monitor: Monitor) -> dict[str, Any]:
         "time_s": monitor.filter.time_s,
         "residual_tecu": monitor.filter.residual_tecu,
         "set_biases": monitor.filter.set_biases,
-        "slip_history": monitor.tracks.slip_detector.history,
         "track_history": monitor.tracks.history,
         "newest_bin": monitor.tracks.newest_bin,
         "code_noise_m": monitor.code_noise_m,
@@ -74,8 +74,7 @@ def _monitor(stored: dict[str, Any]) -> Monitor:
         stored["residual_tecu"],
         _arrays(stored["set_biases"]),
     )
-    slip_detector = SlipDetector(_arrays(stored["slip_history"]))
-    tracks = Tracks(slip_detector, _arrays(stored["track_history"]), stored["newest_bin"])
+    tracks = Tracks(_arrays(stored["track_history"]), stored["newest_bin"])
     return Monitor(sky_filter, tracks, stored["code_noise_m"], stored["slips"])
 
 
@@ -110,6 +109,7 @@ def to_bytes(state: StationState) -> bytes:
         "waiting": _stored_epochs(concatenate(schedule.waiting)) if schedule.waiting else None,
         "pairs": [astuple(pair) for pair in state.pairs.values()],
         "position_m": state.position_m,
+        "slip_history": state.slips.history,
         "monitor": state.monitor and _stored_monitor(state.monitor),
         "watch": watch and {"packet": encode(watch.packet), "misfit_tecu": watch.misfit_tecu},
     }
@@ -132,6 +132,7 @@ def from_bytes(data: bytes, interval_s: int, send_early: bool) -> StationState:
             schedule,
             {codes[0]: SignalPair(*codes) for codes in stored["pairs"]},
             _position(stored["position_m"]),
+            SlipDetector(_arrays(stored["slip_history"])),
             stored["monitor"] and _monitor(stored["monitor"]),
             watch and Watch(decode(watch["packet"]), watch["misfit_tecu"]),
         )

@@ -5,122 +5,131 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ref_tools.gnss.arrays import Bools, Floats
-from ref_tools.gnss.signals import DualFrequency
 from ref_tools.station.schedule import TAG_TOLERANCE_S
-from ref_tools.tec.slips import SlipDetector
 
 BIN_S = 30  # changes are summed in bins, so that all sampling rates behave alike
 BINS = 20
 HISTORY_S = BIN_S * BINS
+LAG_S = BIN_S * np.arange(BINS, dtype=float)[:, None]
 UNKNOWN_TECU2 = 1e6
 
-_CALMEST_TECU = 0.05  # unexplained change in one bin
-_YOUNG_TECU = 0.5  # the same, before a track has shown its own
+CALMEST_TECU = 0.05  # the least roughness that a slip is bridged with
+YOUNG_TECU = 0.5  # the roughness of a track that has not shown its own
+BRIDGE_FACTOR = 8.0  # slips come when the ionosphere or the signal is at its worst
 _TREND_HOLDS_S = 120.0
+_ROUGHNESS_WEIGHTS = np.exp(-LAG_S[1:, 0] / 300)
+_TREND_WEIGHTS = np.exp(-LAG_S[:, 0] / 60)
+_NO_HISTORY = np.concatenate([(np.nan, np.nan), np.zeros(2 * BINS)])
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One step's measurements: (epoch, satellite), NaN where there is none."""
+
+    time_s: Floats
+    sats: tuple[str, ...]
+    code_tecu: Floats  # less the broadcast group delay
+    phase_tecu: Floats
+    breaks: Bools
+    tecu_per_m: Floats  # per satellite, of the difference of two codes
 
 
 @dataclass(frozen=True)
 class Tracked:
-    """One step's measurements; arrays are per satellite, NaN where it has none."""
+    """Arrays are per satellite, NaN where it has no track."""
 
     idle_s: Floats  # since the last sample
-    phase_tecu: Floats  # of the last sample
+    carrier_tecu: Floats  # at the newest epoch, carried over any idle time
+    carrier_tecu2: Floats
     jump_tecu: Floats  # what this step's slips added to the carrier, as far as one can tell
     jump_tecu2: Floats
     offset_tecu: Floats  # (epoch, satellite): code minus carrier, as if there had been no slip
     offset_tecu2: Floats  # (epoch, satellite): the doubt that later slips add to it
     change_tecu: Floats  # (bin, satellite), newest first
     change_s: Floats  # the time that each change took; 0 where there is none
-    slips: int
+    roughness_tecu: Floats  # how much the change in a bin differs from that in the one before
+    slips: Floats
 
 
-def roughness_tecu(change_tecu: Floats, change_s: Floats, memory_s: float) -> Floats:
-    """How much the change in one bin differs from that in the bin before it."""
-    rate = change_tecu / np.where(change_s > 0, change_s, np.nan)
-    bends = np.diff(rate, axis=0) * BIN_S
-    known = np.isfinite(bends)
-    weight = np.exp(-BIN_S * np.arange(BINS - 1)[:, None] / memory_s) * known
-    total = (weight * np.where(known, bends, 0) ** 2).sum(axis=0)
+def _roughness_tecu(change_tecu: Floats, change_s: Floats) -> Floats:
+    known = change_s > 0
+    per_bin = change_tecu * (BIN_S / np.maximum(change_s, 1e-3))
+    both = known[1:] & known[:-1]
+    total = _ROUGHNESS_WEIGHTS @ (both * (per_bin[1:] - per_bin[:-1]) ** 2)
     stand_in = 0.05
-    return np.sqrt((total + stand_in * _YOUNG_TECU**2) / (weight.sum(axis=0) + stand_in))
+    roughness: Floats = np.sqrt(
+        (total + stand_in * YOUNG_TECU**2) / (_ROUGHNESS_WEIGHTS @ both + stand_in)
+    )
+    return roughness
 
 
-def recent_rate_tecu_s(change_tecu: Floats, change_s: Floats, memory_s: float) -> Floats:
-    """A mean that fades with `memory_s`; 0 without any change."""
-    weight = np.exp(-BIN_S * np.arange(BINS) / memory_s)[:, None]
-    rate: Floats = (weight * change_tecu).sum(axis=0) / ((weight * change_s).sum(axis=0) + 1e-3)
-    return rate
-
-
-def bridge_tecu2(roughness: Floats, gap_s: Floats) -> Floats:
-    """The variance of carrying a track blindly over a gap."""
-    bins = np.maximum(gap_s / BIN_S, 0.3)
-    return (4 * np.maximum(roughness, _CALMEST_TECU)) ** 2 * bins**2.5
+def _carried(gap_s: Floats, trend_tecu_s: Floats, roughness_tecu: Floats) -> tuple[Floats, Floats]:
+    """The change over a gap that one would expect, and its variance."""
+    doubt_tecu = BRIDGE_FACTOR * np.maximum(roughness_tecu, CALMEST_TECU)
+    bins = np.maximum(gap_s / BIN_S, 0.3) * (gap_s > 0)
+    return trend_tecu_s * np.minimum(gap_s, _TREND_HOLDS_S), doubt_tecu**2 * bins**2.5
 
 
 @dataclass
 class Tracks:
-    slip_detector: SlipDetector = field(default_factory=SlipDetector)
-    # Per satellite: the last sample's time and carrier TEC, then the bins' changes and durations.
+    # Per satellite: the last sample's time and carrier TEC, then the bins' durations and changes.
     history: dict[str, Floats] = field(default_factory=dict)
     newest_bin: int = 0
 
-    def forget(self, system: str) -> None:
-        for history in (self.history, self.slip_detector.history):
-            for sat in [sat for sat in history if sat[0] == system]:
-                del history[sat]
+    def advance(self, samples: Samples) -> Tracked:
+        past = np.array([self.history.get(sat, _NO_HISTORY) for sat in samples.sats]).T
+        present = np.isfinite(samples.phase_tecu)
+        # Row 0 is the last sample before the step; a missing sample repeats the one before it.
+        track = np.empty((2, len(present) + 1, len(samples.sats)))
+        track[:, 0], track[0, 1:], track[1, 1:] = (
+            past[:2],
+            samples.time_s[:, None],
+            samples.phase_tecu,
+        )
+        rows = np.zeros(track.shape[1:], dtype=np.int64)
+        rows[1:] = present * np.arange(1, len(rows))[:, None]
+        track = track[:, np.maximum.accumulate(rows), np.arange(len(samples.sats))]
+        steps = track[:, 1:] - track[:, :-1]
+        elapsed_s, change = steps
 
-    def advance(self, dual: DualFrequency) -> Tracked:
-        now_s, phase_tecu = float(dual.time_s[-1]), dual.phase_tecu
-        blank = np.concatenate([(np.nan, np.nan), np.zeros(2 * BINS)])
-        past = np.array([self.history.get(sat, blank) for sat in dual.sats]).T
-        present = np.isfinite(phase_tecu)
-        time_s = np.vstack([past[0], np.where(present, dual.time_s[:, None], np.nan)])
-        carrier = np.vstack([past[1], phase_tecu])
-        rows = np.where(np.isfinite(carrier), np.arange(len(carrier))[:, None], 0)
-        latest = np.maximum.accumulate(rows), np.arange(len(dual.sats))
-        time_s, carrier = time_s[latest], carrier[latest]
-        elapsed_s, change = np.diff(time_s, axis=0), np.diff(carrier, axis=0)
-
-        broken = present & (self.slip_detector.breaks(dual) | np.isnan(change))
-        binned = self._binned(past[2:], dual.time_s, change, elapsed_s, present & ~broken)
+        broken = present & (samples.breaks | np.isnan(change))
+        change_s, change_tecu = self._binned(past[2:], samples.time_s, steps, present & ~broken)
+        roughness_tecu = _roughness_tecu(change_tecu, change_s)
+        trend_tecu_s = _TREND_WEIGHTS @ change_tecu / (_TREND_WEIGHTS @ change_s + 1e-3)
         jump, jump2 = np.zeros((2, *broken.shape))
+        bridged = broken & (elapsed_s < HISTORY_S)
         if broken.any():
-            row, column = np.nonzero(broken)
-            gap_s = elapsed_s[row, column]
-            trend = recent_rate_tecu_s(*binned, 60)[column] * np.minimum(gap_s, _TREND_HOLDS_S)
-            doubt = bridge_tecu2(roughness_tecu(*binned, 150)[column], gap_s)
-            jump[row, column] = np.nan_to_num(change[row, column] - trend)
-            jump2[row, column] = np.where(gap_s < HISTORY_S, doubt, UNKNOWN_TECU2)
-        jump, jump2 = jump.cumsum(axis=0), jump2.cumsum(axis=0)
+            expected, doubt = _carried(elapsed_s, trend_tecu_s, roughness_tecu)
+            jump = np.where(bridged, change - expected, 0).cumsum(axis=0)
+            jump2 = np.where(bridged, doubt, broken * UNKNOWN_TECU2).cumsum(axis=0)
 
-        kept = np.vstack([time_s[-1], carrier[-1], *binned]).T
-        idle_s = now_s - time_s[-1]
-        self.history = {sat: kept[k] for k, sat in enumerate(dual.sats) if idle_s[k] < HISTORY_S}
+        idle_s = samples.time_s[-1] - track[0, -1]
+        kept = np.concatenate([track[:, -1], change_s, change_tecu]).T
+        self.history = {
+            samples.sats[k]: kept[k] for k in np.flatnonzero(idle_s < HISTORY_S).tolist()
+        }
+        idle_tecu, idle_tecu2 = _carried(idle_s, trend_tecu_s, roughness_tecu)
         return Tracked(
             idle_s,
-            carrier[-1],
+            track[1, -1] + idle_tecu,
+            idle_tecu2,
             jump[-1],
             jump2[-1],
-            dual.code_tecu - phase_tecu - (jump[-1] - jump),
+            samples.code_tecu - samples.phase_tecu - (jump[-1] - jump),
             jump2[-1] - jump2,
-            binned[0],
-            binned[1],
-            int(np.count_nonzero(broken & (elapsed_s < HISTORY_S))),
+            change_tecu,
+            change_s,
+            roughness_tecu,
+            bridged.sum(axis=0),
         )
 
-    def _binned(
-        self, past: Floats, time_s: Floats, change: Floats, elapsed_s: Floats, whole: Bools
-    ) -> Floats:
-        """Shape (2, bin, satellite): the change of TEC and the time that it took."""
-        bins = np.ceil((time_s - TAG_TOLERANCE_S) / BIN_S).astype(int)
+    def _binned(self, past: Floats, time_s: Floats, steps: Floats, whole: Bools) -> Floats:
+        """Shape (2, bin, satellite): the time that each change took, and the change of TEC."""
+        bins = np.ceil((time_s - TAG_TOLERANCE_S) / BIN_S)
         newest = int(bins[-1])
         shift = min(max(newest - self.newest_bin, 0), BINS)
         self.newest_bin = newest
-        binned = np.zeros((2, BINS, change.shape[1]))
-        binned[:, shift:] = past.reshape(binned.shape)[:, : BINS - shift]
-        firsts = np.flatnonzero(np.diff(bins, prepend=-1))[-BINS:]
-        sums = np.add.reduceat(np.where(whole, (change, elapsed_s), 0), firsts, axis=1)
-        lags = newest - bins[firsts]
-        binned[:, lags[lags < BINS]] += sums[:, lags < BINS]
+        in_bin = np.arange(BINS)[:, None] == newest - bins
+        binned: Floats = in_bin @ np.where(whole, steps, 0)
+        binned[:, shift:] += past.reshape(binned.shape)[:, : BINS - shift]
         return binned
