@@ -23,14 +23,14 @@ from benchmarks._recordings import RECORDINGS
 from benchmarks._rtklib import rtklib_fixes
 from ref_tools.files import write_atomically
 from ref_tools.formats.input_options import InputOptions
-from ref_tools.formats.rinex_writer import write_navigation, write_observations
+from ref_tools.formats.rinex.writer import write_navigation, write_observations
 from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.signals import single_frequency
 from ref_tools.reports.style import png_bytes
 from ref_tools.station.estimator import make_packets
 from ref_tools.station.settings import StationSettings
-from sim.evaluation import EvaluationSettings, evaluate
-from sim.evaluation_inputs import Pair, read_pair
+from sim.evaluation.comparison import EvaluationSettings, evaluate
+from sim.evaluation.inputs import Pair, read_pair
 from sim.scenario import DEFAULT_START_S, REFERENCE, Scenario
 from sim.world import World
 from wire_format.codec import encode

@@ -19,7 +19,7 @@ from benchmarks._rtklib import rnx2rtkp_command, rtklib_fixes, unpacked
 from ref_tools.formats.inputs import first_epoch
 from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.gpstime import WEEK_S
-from sim.evaluation import EvaluationSettings, evaluate
+from sim.evaluation.comparison import EvaluationSettings, evaluate
 from sim.folder import write_folder
 from sim.scenario import REFERENCE, ROVER, Scenario
 from sim.world import World

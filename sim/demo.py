@@ -4,15 +4,15 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
-from ref_tools.formats.grid_file import read_grid
+from ref_tools.formats.grids.inputs import read_grid
 from ref_tools.formats.input_options import InputOptions
 from ref_tools.formats.packet_file import write_packets
-from ref_tools.reports.evaluation import write_evaluation
-from ref_tools.reports.evaluation_result import Evaluation
+from ref_tools.reports.evaluation.page import write_evaluation
+from ref_tools.reports.evaluation.result import Evaluation
 from ref_tools.station.estimator import make_packets
 from ref_tools.station.settings import StationSettings
-from sim.evaluation import EvaluationSettings, evaluate
-from sim.evaluation_inputs import read_pair
+from sim.evaluation.comparison import EvaluationSettings, evaluate
+from sim.evaluation.inputs import read_pair
 from sim.folder import GRID_NAME, NAVIGATION_NAME, observation_path, write_folder
 from sim.scenario import Scenario
 from sim.world import World

@@ -8,8 +8,8 @@ from ref_tools.files import StrPath, atomic_path
 from ref_tools.formats.packet_file import write_packets
 from ref_tools.station.estimator import make_packets
 from ref_tools.station.settings import StationSettings
-from sim.desktop_rover import DesktopRover, RoverSettings
-from sim.desktop_rover_csv import DELAYS_HEADER, delay_rows
+from sim.desktop_rover.rover import DesktopRover, RoverSettings
+from sim.desktop_rover.rows import DELAYS_HEADER, delay_rows
 from sim.link import Link
 from sim.world import World
 from wire_format.codec import encode

@@ -8,7 +8,7 @@ from ref_tools.formats.input_options import InputOptions
 from ref_tools.live.address import LINK_SCHEMES, RECEIVER_SCHEMES, is_live, parse_address
 
 if TYPE_CHECKING:
-    from sim.desktop_rover import RoverSettings
+    from sim.desktop_rover.rover import RoverSettings
 
 
 def wanted(receiver: str, links: Sequence[str]) -> bool:
@@ -27,7 +27,7 @@ def follow(
     options: InputOptions,
 ) -> None:
     from ref_tools.live.lifecycle import stop_on_signal
-    from sim import live_rover
+    from sim.live import rover as live_rover
 
     job = live_rover.LiveRoverJob(
         parse_address(receiver, RECEIVER_SCHEMES),

@@ -19,7 +19,7 @@ def _checked_systems(_context: click.Context, _parameter: click.Parameter, value
     return letters
 
 
-def _checked_position(
+def checked_position(
     _context: click.Context, _parameter: click.Parameter, value: tuple[float, ...] | None
 ) -> tuple[float, ...] | None:
     if value is not None and not 6.3e6 < sum(axis_m**2 for axis_m in value) ** 0.5 < 6.5e6:
@@ -44,7 +44,7 @@ position = click.option(
     nargs=3,
     default=None,
     metavar="X Y Z",
-    callback=_checked_position,
+    callback=checked_position,
     help="The antenna in ECEF metres, in place of the input's own position.",
 )
 signals = click.option(

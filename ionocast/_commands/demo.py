@@ -22,7 +22,7 @@ def command(output: Path) -> None:
     The firmware runs on MicroPython if that is installed, and otherwise on this Python.
     """
     from hil.micropython import find_micropython
-    from ref_tools.reports.evaluation_tables import print_tables
+    from ref_tools.reports.evaluation.tables import print_tables
     from sim.demo import run_demo
 
     micropython = None

@@ -21,7 +21,7 @@ def _position_option(receiver: str, meaning: str) -> Callable[[Any], Any]:
         nargs=3,
         default=None,
         metavar="X Y Z",
-        callback=_options._checked_position,
+        callback=_options.checked_position,
         help=f"{meaning}, in ECEF metres. Default: as its file states.",
     )
 
@@ -88,13 +88,13 @@ def command(
     """Compare ionospheric corrections on one rover: a table, JSON and an HTML report."""
     from rich.console import Console
 
-    from ref_tools.formats.grid_file import read_grid
+    from ref_tools.formats.grids.inputs import read_grid
     from ref_tools.models.shell_parameters import parse_shell
-    from ref_tools.reports.evaluation import write_evaluation
-    from ref_tools.reports.evaluation_tables import print_tables
+    from ref_tools.reports.evaluation.page import write_evaluation
+    from ref_tools.reports.evaluation.tables import print_tables
     from ref_tools.station.settings import StationSettings
-    from sim.evaluation import EvaluationSettings, evaluate
-    from sim.evaluation_inputs import read_pair
+    from sim.evaluation.comparison import EvaluationSettings, evaluate
+    from sim.evaluation.inputs import read_pair
 
     pair = read_pair(reference_path, rover_path, nav_paths, systems, options)
     station = StationSettings(

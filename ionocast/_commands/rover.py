@@ -64,8 +64,8 @@ def command(
     OBS is an observation file or a live receiver. Without --packets the delays are Klobuchar's.
     """
     from hil.micropython import find_micropython
-    from sim.desktop_rover import RoverSettings, parse_bands
-    from sim.desktop_rover_files import run_rover
+    from sim.desktop_rover.from_files import run_rover
+    from sim.desktop_rover.rover import RoverSettings, parse_bands
 
     settings = RoverSettings(
         bands=parse_bands(band_names),

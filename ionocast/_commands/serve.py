@@ -30,7 +30,7 @@ def command(config_path: Path | None, simulate: bool, speed: float | None) -> No
     from ref_tools.live.lifecycle import stop_on_signal
     from ref_tools.live.secrets import optional_key
     from ref_tools.live.server import serve
-    from sim.live_world import DEFAULT_OUTPUT, SimulatedFeed
+    from sim.live.simulated_feed import DEFAULT_OUTPUT, SimulatedFeed
 
     if not simulate and (config_path is None or speed):
         raise click.UsageError("give CONFIG.toml, or --simulate; --speed goes with --simulate")

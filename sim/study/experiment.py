@@ -9,7 +9,7 @@ import numpy as np
 
 from ref_tools.gnss.arrays import Bools, Floats
 from ref_tools.gnss.gpstime import DAY_S, from_calendar
-from ref_tools.reports.evaluation_result import METHOD_LABELS
+from ref_tools.reports.evaluation.result import METHOD_LABELS
 from ref_tools.reports.html import Markup
 from ref_tools.reports.style import METHOD_COLOURS
 from sim.scenario import NO_ERRORS, Receiver, Scenario, Weather

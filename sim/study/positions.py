@@ -7,11 +7,11 @@ import numpy as np
 
 from ref_tools.gnss.arrays import Floats
 from ref_tools.positioning.accuracy import Accuracy
-from ref_tools.reports.evaluation_plots import error_ellipses
-from ref_tools.reports.evaluation_result import Evaluation
+from ref_tools.reports.evaluation.plots import error_ellipses
+from ref_tools.reports.evaluation.result import Evaluation
 from ref_tools.reports.html import Cell, Markup, picture, table
-from sim.evaluation import EvaluationSettings, evaluate
-from sim.evaluation_methods import without_warnings
+from sim.evaluation.comparison import EvaluationSettings, evaluate
+from sim.evaluation.methods import without_warnings
 from sim.scenario import Receiver, Scenario
 from sim.study import published
 from sim.study.experiment import SIGMA, Claim, Finding, Plan, label, span, tally

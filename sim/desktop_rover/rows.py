@@ -6,7 +6,7 @@ from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.geodesy import to_geodetic
 from ref_tools.gnss.gpstime import WEEK_S
 from ref_tools.models.rover_twin import SOURCES
-from sim.desktop_rover import RoverBlock
+from sim.desktop_rover.rover import RoverBlock
 
 DELAYS_HEADER = "gps_week,tow_s,sat,azimuth_deg,elevation_deg,delay_m,sigma_m,source\n"
 FIXES_HEADER = "gps_week,tow_s,x_m,y_m,z_m,latitude_deg,longitude_deg,height_m,satellites,pdop\n"

@@ -7,7 +7,7 @@ from typing import Any
 
 from ref_tools.analysis.score import Score
 from ref_tools.gnss.gpstime import format_time
-from ref_tools.reports.evaluation_result import METHOD_LABELS, Evaluation
+from ref_tools.reports.evaluation.result import METHOD_LABELS, Evaluation
 from ref_tools.reports.html import Cell, format_cell
 
 JSON_VERSION = 1

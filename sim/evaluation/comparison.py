@@ -28,15 +28,15 @@ from ref_tools.positioning.ranges import corrected_ranges
 from ref_tools.positioning.rough import PositionTracker
 from ref_tools.positioning.smoothing import CarrierSmoother
 from ref_tools.positioning.tally import Tally, format_span
-from ref_tools.reports.evaluation_result import METHOD_LABELS, Evaluation, MethodResult, headline
+from ref_tools.reports.evaluation.result import METHOD_LABELS, Evaluation, MethodResult, headline
 from ref_tools.station.estimator import make_packets
 from ref_tools.station.grid_source import grid_packets
 from ref_tools.station.settings import StationSettings
 from ref_tools.tec.screening import describe_left_out
 from ref_tools.tec.slant import SlantTec, slant_tec
-from sim.desktop_rover_packets import distance_m, why_unused
-from sim.evaluation_inputs import check_given_position, true_position
-from sim.evaluation_methods import Correction, RoverView, without_warnings
+from sim.desktop_rover.unused_packets import distance_m, why_unused
+from sim.evaluation.inputs import check_given_position, true_position
+from sim.evaluation.methods import Correction, RoverView, without_warnings
 from wire_format.packet import Packet
 
 _log = logging.getLogger(__name__)

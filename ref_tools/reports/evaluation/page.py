@@ -3,10 +3,9 @@
 from pathlib import Path
 
 from ref_tools.files import StrPath, write_atomically
-from ref_tools.reports import evaluation_plots as plots
-from ref_tools.reports import evaluation_tables as tables
 from ref_tools.reports import html
-from ref_tools.reports.evaluation_result import METHOD_LABELS, Evaluation
+from ref_tools.reports.evaluation import plots, tables
+from ref_tools.reports.evaluation.result import METHOD_LABELS, Evaluation
 from ref_tools.reports.html import Markup, Section, picture
 
 REPORT_NAME = "report.html"

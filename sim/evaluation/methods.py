@@ -13,14 +13,14 @@ from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.signals import SingleFrequency
 from ref_tools.models.grid import Grid, grid_delays
-from ref_tools.models.nequick_delays import nequick_delays
+from ref_tools.models.nequick.delays import nequick_delays
 from ref_tools.models.rover_twin import CORE, KLOBUCHAR, Delays, rover_delays
 from ref_tools.positioning.fixes import Sky
 from ref_tools.positioning.ranges import Ranges
 from ref_tools.positioning.smoothing import CarrierSmoother
-from ref_tools.reports.evaluation_result import Traffic
+from ref_tools.reports.evaluation.result import Traffic
 from ref_tools.tec.slant import SlantTec
-from sim.desktop_rover_firmware import Firmware
+from sim.desktop_rover.firmware import Firmware
 from wire_format.codec import decode, encode
 from wire_format.packet import Packet
 

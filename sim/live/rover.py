@@ -20,10 +20,10 @@ from ref_tools.live.address import Address
 from ref_tools.live.feeds import FeedRequest, carries_ranges, open_feed, why_no_epochs
 from ref_tools.live.navigation_keeper import NavigationKeeper
 from ref_tools.models.rover_twin import MAX_DISTANCE_KM
-from sim.desktop_rover import DesktopRover, RoverSettings
-from sim.desktop_rover_csv import DELAYS_HEADER, FIXES_HEADER, delay_rows, fix_rows
-from sim.live_inbox import Inbox
-from sim.live_nmea import NmeaRover
+from sim.desktop_rover.rover import DesktopRover, RoverSettings
+from sim.desktop_rover.rows import DELAYS_HEADER, FIXES_HEADER, delay_rows, fix_rows
+from sim.live.inbox import Inbox
+from sim.live.nmea import NmeaRover
 
 _log = logging.getLogger(__name__)
 

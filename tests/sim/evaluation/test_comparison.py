@@ -8,15 +8,15 @@ import pytest
 from ref_tools.errors import InputError
 from ref_tools.gnss.constants import L1_HZ
 from ref_tools.gnss.navigation import NeQuickCoefficients
-from ref_tools.models.nequick_delays import nequick_delays
+from ref_tools.models.nequick.delays import nequick_delays
 from ref_tools.models.shell import Shell
 from ref_tools.orbits.orbits import Orbits
-from ref_tools.reports.evaluation import write_evaluation
-from ref_tools.reports.evaluation_tables import to_json, traffic_table
+from ref_tools.reports.evaluation.page import write_evaluation
+from ref_tools.reports.evaluation.tables import to_json, traffic_table
 from ref_tools.station.estimator import make_packets
 from ref_tools.station.settings import StationSettings
-from sim.desktop_rover import DesktopRover
-from sim.evaluation import EvaluationSettings, evaluate
+from sim.desktop_rover.rover import DesktopRover
+from sim.evaluation.comparison import EvaluationSettings, evaluate
 from sim.scenario import REFERENCE, ROVER
 from tests.support.rover import half_hour, one_frequency, steady_packets, without_position
 from tests.support.simulated import short_run

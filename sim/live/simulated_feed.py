@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ref_tools.errors import InputError
-from ref_tools.formats.rtcm_writer import RtcmEncoder
+from ref_tools.formats.streams.rtcm_writer import RtcmEncoder
 from ref_tools.gnss.gpstime import DAY_S
 from ref_tools.gnss.observations import Observations
 from ref_tools.live.address import Address

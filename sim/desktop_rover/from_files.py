@@ -16,9 +16,9 @@ from ref_tools.formats.inputs import read_navigation, read_observations
 from ref_tools.formats.packet_file import read_payloads
 from ref_tools.gnss.constants import SYSTEMS
 from ref_tools.models.rover_twin import CORE, NONE, SOURCES
-from sim.desktop_rover import DesktopRover, RoverSettings
-from sim.desktop_rover_csv import DELAYS_HEADER, FIXES_HEADER, delay_rows, fix_rows
-from sim.desktop_rover_packets import describe_refusals, why_unused
+from sim.desktop_rover.rover import DesktopRover, RoverSettings
+from sim.desktop_rover.rows import DELAYS_HEADER, FIXES_HEADER, delay_rows, fix_rows
+from sim.desktop_rover.unused_packets import describe_refusals, why_unused
 from wire_format.codec import PacketError, decode
 from wire_format.packet import Packet
 

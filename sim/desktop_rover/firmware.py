@@ -21,7 +21,7 @@ from ref_tools.gnss.navigation import KlobucharCoefficients, Navigation
 from ref_tools.models.rover_twin import SOURCES, Delays
 from ref_tools.positioning.fixes import Sky
 from rover_fw.core import Rover
-from sim import desktop_rover_driver
+from sim.desktop_rover import driver
 from wire_format.codec import PacketError, decode
 
 _BATCH_EPOCHS = 32  # small enough for MicroPython's heap
@@ -35,7 +35,7 @@ class _InProcess:
         self._rover = Rover(key)
 
     def run(self, epochs: list[Any]) -> _Replies:
-        return desktop_rover_driver.run_epochs(self._rover, epochs)
+        return driver.run_epochs(self._rover, epochs)
 
     def close(self) -> None:
         pass
@@ -43,14 +43,14 @@ class _InProcess:
 
 class _MicroPython:
     def __init__(self, interpreter: Path, key: bytes | None) -> None:
-        driver = Path(desktop_rover_driver.__file__).resolve()
+        script = Path(driver.__file__).resolve()
         self._interpreter = interpreter
         self._process = subprocess.Popen(
-            [interpreter, driver],
+            [interpreter, script],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env={**os.environ, "MICROPYPATH": f".frozen:{driver.parent.parent}"},
+            env={**os.environ, "MICROPYPATH": f".frozen:{script.parents[2]}"},
             text=True,
             errors="replace",
             start_new_session=True,  # Ctrl-C is for us to handle

@@ -19,7 +19,7 @@ from ref_tools.positioning.ranges import corrected_ranges
 from ref_tools.positioning.rough import PositionTracker
 from ref_tools.positioning.smoothing import CarrierSmoother
 from ref_tools.positioning.tally import Tally
-from sim.desktop_rover_firmware import Firmware
+from sim.desktop_rover.firmware import Firmware
 
 # RINEX 3 band digits, by the names that people use.
 _BAND_DIGITS = {

@@ -9,8 +9,8 @@ from ref_tools.gnss.constants import L5_HZ, S_HZ
 from ref_tools.gnss.gpstime import WEEK_S
 from ref_tools.gnss.signals import single_frequency
 from ref_tools.models.rover_twin import CORE, KLOBUCHAR, rover_delays
-from sim.desktop_rover import DesktopRover, RoverSettings, parse_bands
-from sim.desktop_rover_csv import delay_rows, fix_rows
+from sim.desktop_rover.rover import DesktopRover, RoverSettings, parse_bands
+from sim.desktop_rover.rows import delay_rows, fix_rows
 from sim.scenario import REFERENCE, ROVER, Errors
 from tests.support.rover import half_hour, steady_packets, without_position
 from tests.support.simulated import START_S

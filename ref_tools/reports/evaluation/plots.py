@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from ref_tools.analysis.score import Score
 from ref_tools.gnss.arrays import Bools, Floats
 from ref_tools.gnss.gpstime import DAY_S, to_calendar
-from ref_tools.reports.evaluation_result import METHOD_LABELS, Evaluation
+from ref_tools.reports.evaluation.result import METHOD_LABELS, Evaluation
 from ref_tools.reports.style import (
     INK,
     METHOD_COLOURS,

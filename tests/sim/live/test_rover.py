@@ -9,7 +9,7 @@ from hil.nmea_writer import fix_sentences, sky_sentences
 from ref_tools.formats.packet_file import write_packets
 from ref_tools.live.address import Address
 from ref_tools.live.tcp_server import TcpServer
-from sim.live_inbox import Inbox
+from sim.live.inbox import Inbox
 from tests.support.live import LOOPBACK, Process, ionocast_command, listening, wait_until
 from tests.support.live_station import Station, rtcm_epochs, write_config
 from tests.support.packets import KEY, TIME_S, surat_packet

@@ -1,0 +1,1 @@
+"""A single-frequency rover on the desktop, around the real `rover_fw`."""

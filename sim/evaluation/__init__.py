@@ -1,0 +1,1 @@
+"""Correction methods compared on one rover."""

@@ -1,0 +1,1 @@
+"""The desktop rover on live links, and the simulator as a live receiver."""
