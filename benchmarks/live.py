@@ -21,7 +21,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from benchmarks._figure import IONOCAST, Figure, data_folder
-from ref_tools.formats.rtcm_writer import RtcmEncoder
+from ref_tools.formats.streams.rtcm_writer import RtcmEncoder
 from ref_tools.gnss.gpstime import DAY_S
 from sim.scenario import REFERENCE, Scenario
 from sim.world import World

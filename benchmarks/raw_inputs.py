@@ -13,7 +13,7 @@ from pyrtcm import RTCMReader  # type: ignore[import-untyped]
 from pyubx2 import UBXReader  # type: ignore[import-untyped]
 
 from benchmarks._figure import Figure, data_folder
-from ref_tools.formats.stream import StreamDecoder
+from ref_tools.formats.streams.decoder import StreamDecoder
 from ref_tools.gnss.navigation import Navigation
 
 _PIECE_BYTES = 512

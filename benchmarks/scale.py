@@ -15,8 +15,8 @@ from pathlib import Path
 
 from benchmarks._figure import IONOCAST, Figure, cost_of, data_folder
 from ref_tools.formats.input_options import InputOptions
-from ref_tools.formats.rtcm_writer import RtcmEncoder
-from ref_tools.formats.stream import StreamDecoder
+from ref_tools.formats.streams.decoder import StreamDecoder
+from ref_tools.formats.streams.rtcm_writer import RtcmEncoder
 from ref_tools.gnss.gpstime import DAY_S
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.station.estimator import ReferenceStation

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from benchmarks._figure import IONOCAST, Cost, Figure, cost_of, data_folder
 from benchmarks._rtklib import rnx2rtkp_command, unpacked
-from ref_tools.formats.rinex_writer import write_navigation, write_observations
+from ref_tools.formats.rinex.writer import write_navigation, write_observations
 from ref_tools.gnss.gpstime import DAY_S
 from sim.scenario import REFERENCE, Scenario
 from sim.world import World

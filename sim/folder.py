@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ref_tools.errors import InputError
 from ref_tools.files import StrPath, write_atomically
-from ref_tools.formats.navic_log import write_navic_log
-from ref_tools.formats.rinex_writer import write_navigation, write_observations
+from ref_tools.formats.grids.navic_log import write_navic_log
+from ref_tools.formats.rinex.writer import write_navigation, write_observations
 from ref_tools.formats.tables import table_writer
 from ref_tools.gnss.constants import SYSTEM_NAMES
 from ref_tools.gnss.observations import Observations

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ref_tools.formats import navic_messages
-from ref_tools.formats.grid_points import SIGMAS_PER_GIVE
+from ref_tools.formats.grids import navic_messages
+from ref_tools.formats.grids.points import SIGMAS_PER_GIVE
 from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU, L5_HZ
 from ref_tools.gnss.gpstime import DAY_S
 from sim import chance

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ref_tools.analysis.score import Score, TrueDelays, score
-from ref_tools.formats.navic_messages import navic_grid
+from ref_tools.formats.grids.navic_messages import navic_grid
 from ref_tools.gnss.geodesy import to_geodetic
 from ref_tools.gnss.observations import Observations
 from ref_tools.models.grid import BroadcastGrid, grid_delays

@@ -22,7 +22,7 @@ from ionocast._commands import _options
 def command(path: Path, prn: int | None, moment: datetime | None, plot_path: Path | None) -> None:
     """Summarise and plot an ionospheric grid: IONEX, or an SBAS, NavIC or UBX log."""
     from ref_tools.files import refuse_overwriting, write_atomically
-    from ref_tools.formats.grid_file import read_grid
+    from ref_tools.formats.grids.inputs import read_grid
     from ref_tools.reports.grid import grid_figure, grid_summary, shown_time_s
     from ref_tools.reports.style import png_bytes
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ref_tools.errors import InputError
 from ref_tools.files import StrPath
-from ref_tools.formats.rinex_writer import write_observations
+from ref_tools.formats.rinex.writer import write_observations
 from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.constants import FREQUENCY_HZ, L1_HZ, SPEED_OF_LIGHT_M_S
 from ref_tools.gnss.navigation import Navigation

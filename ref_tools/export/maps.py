@@ -7,7 +7,7 @@ import numpy as np
 
 from ref_tools.errors import InputError
 from ref_tools.files import StrPath
-from ref_tools.formats.ionex import write_ionex
+from ref_tools.formats.grids.ionex import write_ionex
 from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.constants import EARTH_RADIUS_M
 from ref_tools.gnss.geodesy import enu_axes

@@ -8,16 +8,16 @@ from typing import Literal
 
 from ref_tools.errors import InputError
 from ref_tools.files import StrPath, decode_text
-from ref_tools.formats.android import android_epochs, is_android_log
-from ref_tools.formats.csv_columns import ColumnMap, read_column_map
-from ref_tools.formats.csv_observations import csv_epochs, is_observation_table
 from ref_tools.formats.epochs import to_blocks
 from ref_tools.formats.input_options import InputOptions
 from ref_tools.formats.notes import Notes
-from ref_tools.formats.stream import StreamCounts, StreamDecoder
-from ref_tools.formats.stream_frames import FrameSplitter
-from ref_tools.formats.stream_timeline import UNDATED
+from ref_tools.formats.streams.decoder import StreamCounts, StreamDecoder
+from ref_tools.formats.streams.frames import FrameSplitter
+from ref_tools.formats.streams.timeline import UNDATED
 from ref_tools.formats.tables import text_lines
+from ref_tools.formats.text_logs.android import android_epochs, is_android_log
+from ref_tools.formats.text_logs.csv_columns import ColumnMap, read_column_map
+from ref_tools.formats.text_logs.csv_observations import csv_epochs, is_observation_table
 from ref_tools.gnss.constants import SYSTEM_NAMES
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import Observations, Site

@@ -14,7 +14,7 @@ import numpy as np
 from ref_tools.formats.epochs import OUT_OF_ORDER
 from ref_tools.formats.input_options import InputOptions
 from ref_tools.formats.inputs import read_observations
-from ref_tools.formats.stream import StreamCounts, StreamDecoder
+from ref_tools.formats.streams.decoder import StreamCounts, StreamDecoder
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import Observations
 from ref_tools.live.address import Address

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ref_tools.formats.stream import StreamCounts
+from ref_tools.formats.streams.decoder import StreamCounts
 from ref_tools.live.config import ServeConfig
 from ref_tools.live.feeds import Feed, why_no_epochs
 from ref_tools.live.links import LinkStatus

@@ -18,7 +18,7 @@ from ref_tools.formats.compression import unpacked_chunks
 from ref_tools.formats.notes import Notes
 from ref_tools.formats.packet_file import read_payloads
 from ref_tools.formats.raw_inputs import raw_kind, stream_blocks
-from ref_tools.formats.stream import StreamDecoder
+from ref_tools.formats.streams.decoder import StreamDecoder
 from ref_tools.gnss.constants import SYSTEM_NAMES
 from ref_tools.gnss.gpstime import format_time
 from ref_tools.gnss.navigation import Navigation

@@ -64,7 +64,7 @@ def packets_from_files(
     blocks = itertools.chain([first], blocks)
     try:
         if grid_path is not None:
-            from ref_tools.formats.grid_file import read_grid
+            from ref_tools.formats.grids.inputs import read_grid
             from ref_tools.station.grid_source import grid_packets
 
             return grid_packets(read_grid(grid_path), blocks, navigation, settings)

@@ -15,7 +15,7 @@ from ref_tools.errors import InputError
 from ref_tools.files import StrPath
 from ref_tools.formats.bias_sinex import CodeBias, difference_ns, read_bias_sinex
 from ref_tools.formats.compression import unpacked_chunks
-from ref_tools.formats.ionex import is_ionex, read_ionex_biases
+from ref_tools.formats.grids.ionex import is_ionex, read_ionex_biases
 from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.constants import SYSTEM_NAMES
 from ref_tools.gnss.gpstime import DAY_S

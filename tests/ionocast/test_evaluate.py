@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from ref_tools.formats.rinex_writer import write_observations
+from ref_tools.formats.rinex.writer import write_observations
 from ref_tools.gnss.gpstime import DAY_S
 from sim.scenario import REFERENCE
 from tests.support.rover import half_hour, one_frequency

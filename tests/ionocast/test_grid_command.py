@@ -1,8 +1,8 @@
 import pytest
 
-from ref_tools.formats.ionex import write_ionex
-from ref_tools.formats.navic_log import write_navic_log
-from ref_tools.formats.navic_messages import klobuchar_subframe
+from ref_tools.formats.grids.ionex import write_ionex
+from ref_tools.formats.grids.navic_log import write_navic_log
+from ref_tools.formats.grids.navic_messages import klobuchar_subframe
 from ref_tools.gnss.navigation import KlobucharCoefficients
 from tests.support.grids import (
     START_S,

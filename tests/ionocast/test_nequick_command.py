@@ -7,7 +7,7 @@ import pytest
 
 from ref_tools.analysis.ionisation import compare_methods
 from ref_tools.analysis.ionisation_network import compare_network
-from ref_tools.formats.rinex_writer import write_observations
+from ref_tools.formats.rinex.writer import write_observations
 from ref_tools.reports.nequick import write_comparison
 from tests.support.networks import planted_station
 from tests.support.simulated import short_run

@@ -8,7 +8,7 @@ from benchmarks._rtklib import rtklib_fixes
 from hil.micropython import find_micropython
 from ref_tools.errors import InputError
 from ref_tools.formats.packet_file import write_packets
-from ref_tools.formats.rinex_writer import write_observations
+from ref_tools.formats.rinex.writer import write_observations
 from ref_tools.gnss.gpstime import DAY_S
 from tests.support.packets import KEY
 from tests.support.rover import (

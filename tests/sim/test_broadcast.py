@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ref_tools.formats.grid_file import read_grid
+from ref_tools.formats.grids.inputs import read_grid
 from ref_tools.gnss.geodesy import to_geodetic
 from ref_tools.gnss.gpstime import DAY_S
 from ref_tools.models.grid import grid_delays

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ref_tools.formats.ionex import read_ionex
+from ref_tools.formats.grids.ionex import read_ionex
 from ref_tools.gnss.geodesy import enu_axes
 from ref_tools.gnss.gpstime import DAY_S
 from ref_tools.models.shell import Shell

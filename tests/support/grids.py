@@ -4,10 +4,10 @@ import struct
 
 import numpy as np
 
-from ref_tools.formats import navic_messages
 from ref_tools.formats.bits import Bits
-from ref_tools.formats.sbas import SbasMessage, band_places
-from ref_tools.formats.stream_frames import ubx_checksum
+from ref_tools.formats.grids import navic_messages
+from ref_tools.formats.grids.sbas import SbasMessage, band_places
+from ref_tools.formats.streams.frames import ubx_checksum
 from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU, L1_HZ, L5_HZ
 from ref_tools.gnss.gpstime import WEEK_S
 from ref_tools.models.grid import MapGrid

@@ -3,7 +3,7 @@
 import functools
 import re
 
-from ref_tools.formats.rtcm_writer import RtcmEncoder
+from ref_tools.formats.streams.rtcm_writer import RtcmEncoder
 from ref_tools.live.address import Address
 from ref_tools.live.packet_link import PacketLink
 from tests.support.live import LOOPBACK, Process, connect, http_get, ionocast_command, wait_until

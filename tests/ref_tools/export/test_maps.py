@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks._rtklib import rtklib_fixes
-from ref_tools.formats.ionex import read_ionex
+from ref_tools.formats.grids.ionex import read_ionex
 from ref_tools.formats.packet_file import write_packets
 from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU, L1_HZ
 from ref_tools.gnss.navigation import Navigation

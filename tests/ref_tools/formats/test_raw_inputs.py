@@ -4,13 +4,13 @@ import math
 import pytest
 
 from ref_tools.errors import InputError
-from ref_tools.formats import stream_timeline
 from ref_tools.formats.bits import Bits
 from ref_tools.formats.inputs import read_navigation, read_observations
 from ref_tools.formats.packet_file import read_packets
-from ref_tools.formats.rinex_writer import write_navigation
-from ref_tools.formats.rtcm_writer import ephemeris_message
-from ref_tools.formats.stream_frames import rtcm_frame
+from ref_tools.formats.rinex.writer import write_navigation
+from ref_tools.formats.streams import timeline
+from ref_tools.formats.streams.frames import rtcm_frame
+from ref_tools.formats.streams.rtcm_writer import ephemeris_message
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import concatenate
 from tests.support.raw_streams import assert_same, decode, midweek_run, nmea, rtcm_epochs
@@ -37,7 +37,7 @@ def test_a_log_serves_as_a_navigation_file(tmp_path):
 
 def test_a_stream_of_repeated_ephemerides_alone_loses_none(tmp_path, monkeypatch, caplog):
     sent = midweek_run().navigation.ephemerides
-    monkeypatch.setattr(stream_timeline, "MAX_WAITING_BROADCASTS", len(sent))
+    monkeypatch.setattr(timeline, "MAX_WAITING_BROADCASTS", len(sent))
     (tmp_path / "log").write_bytes(b"".join(3 * ephemeris_message(e, e.toe_s) for e in sent))
     found = read_navigation([tmp_path / "log"]).ephemerides
     assert [(e.sat, e.toe_s) for e in found] == [(e.sat, e.toe_s) for e in sent]

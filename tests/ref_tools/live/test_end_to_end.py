@@ -12,7 +12,7 @@ from hil.micropython import find_micropython
 from hil.nmea_writer import fix_sentences, sky_sentences
 from ref_tools.errors import InputError
 from ref_tools.formats.packet_file import read_payloads
-from ref_tools.formats.stream_frames import rtcm_frame
+from ref_tools.formats.streams.frames import rtcm_frame
 from ref_tools.gnss.gpstime import WEEK_S
 from rover_fw.core import Rover
 from tests.support.live import (

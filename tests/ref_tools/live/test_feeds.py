@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from ref_tools.formats.input_options import InputOptions
-from ref_tools.formats.rtcm_writer import RtcmEncoder
+from ref_tools.formats.streams.rtcm_writer import RtcmEncoder
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.live import feeds
 from ref_tools.live.address import Address

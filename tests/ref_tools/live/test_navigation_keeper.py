@@ -1,7 +1,7 @@
 import os
 from dataclasses import replace
 
-from ref_tools.formats.rinex_writer import write_navigation
+from ref_tools.formats.rinex.writer import write_navigation
 from ref_tools.gnss.gpstime import DAY_S
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.live import navigation_keeper

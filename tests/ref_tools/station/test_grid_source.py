@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ref_tools.errors import InputError
-from ref_tools.formats.navic_messages import navic_grid
+from ref_tools.formats.grids.navic_messages import navic_grid
 from ref_tools.gnss import geodesy
 from ref_tools.gnss.constants import L1_HZ
 from ref_tools.gnss.observations import Site

@@ -7,7 +7,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from ref_tools.errors import InputError
-from ref_tools.formats.broadcast import (
+from ref_tools.formats.streams.broadcast import (
     WEEK_ROLLOVER,
     BroadcastEphemeris,
     nearest_time_s,

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from ref_tools.formats import ubx
 from ref_tools.formats.bits import Bits
-from ref_tools.formats.navic_messages import SUBFRAME_BYTES
+from ref_tools.formats.grids.navic_messages import SUBFRAME_BYTES
+from ref_tools.formats.grids.sbas import BITS_BEFORE_CRC, MESSAGE_BITS, SbasMessage
 from ref_tools.formats.notes import Notes
-from ref_tools.formats.sbas import BITS_BEFORE_CRC, MESSAGE_BITS, SbasMessage
-from ref_tools.formats.stream_frames import FrameSplitter
+from ref_tools.formats.streams import ubx
+from ref_tools.formats.streams.frames import FrameSplitter
 from ref_tools.formats.tables import text_lines
 from ref_tools.gnss.gpstime import WEEK_S
 

@@ -6,7 +6,7 @@ import pytest
 from pyrtcm import RTCMReader
 
 from ref_tools.errors import InputError
-from ref_tools.formats.rtcm_writer import RtcmEncoder, ephemeris_message
+from ref_tools.formats.streams.rtcm_writer import RtcmEncoder, ephemeris_message
 from ref_tools.gnss.constants import SPEED_OF_LIGHT_M_S
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import Observations

@@ -7,15 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ref_tools.errors import InputError
-from ref_tools.formats.csv_columns import read_column_map
 from ref_tools.formats.input_options import InputOptions
 from ref_tools.formats.raw_inputs import read_raw
+from ref_tools.formats.text_logs.csv_columns import read_column_map
 from ref_tools.gnss.constants import S_HZ, SPEED_OF_LIGHT_M_S
 from ref_tools.gnss.gpstime import WEEK_S
 from ref_tools.gnss.navigation import Navigation
 from tests.support.raw_streams import WEEK, assert_same, midweek_run
 
-STORED = Path(__file__).parents[2] / "stored" / "csv_observations"
+STORED = Path(__file__).parents[3] / "stored" / "csv_observations"
 START_S = WEEK * WEEK_S + 200_000
 PLAIN = """gps_week,tow_s,sat,C5A,L5A,C9A,L9A,lost_lock_5A
 2306,200000,I02,37000010.5,1000.25,37000002.5,2000.5,0

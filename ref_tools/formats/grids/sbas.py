@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ref_tools.errors import InputError
 from ref_tools.formats.bits import Bits
-from ref_tools.formats.grid_points import (
+from ref_tools.formats.grids.points import (
     BAD_CRC,
     GIVD_BITS,
     GIVEI_BITS,
@@ -16,7 +16,7 @@ from ref_tools.formats.grid_points import (
     decode_point,
     unusable_point,
 )
-from ref_tools.formats.subframes import crc_holds
+from ref_tools.formats.streams.subframes import crc_holds
 from ref_tools.gnss.constants import L1_HZ
 from ref_tools.models.grid import BroadcastGrid, PointStatus, PointUpdate
 

@@ -5,9 +5,10 @@ import math
 from typing import NamedTuple
 
 from ref_tools.errors import InputError
-from ref_tools.formats import rtcm
 from ref_tools.formats.bits import Bits
-from ref_tools.formats.rtcm_msm import (
+from ref_tools.formats.streams import rtcm
+from ref_tools.formats.streams.frames import rtcm_frame
+from ref_tools.formats.streams.rtcm_msm import (
     EXTENDED,
     FINE_LOCK_S,
     MAX_CELLS,
@@ -15,7 +16,6 @@ from ref_tools.formats.rtcm_msm import (
     SIGNALS,
     SYSTEM_OF_DECADE,
 )
-from ref_tools.formats.stream_frames import rtcm_frame
 from ref_tools.gnss.constants import FREQUENCY_HZ, SPEED_OF_LIGHT_M_S
 from ref_tools.gnss.gpstime import WEEK_S
 from ref_tools.gnss.navigation import Ephemeris, Navigation

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ref_tools.errors import InputError
 from ref_tools.formats.inputs import read_navigation
-from ref_tools.formats.rinex_writer import write_navigation, write_observations
+from ref_tools.formats.rinex.writer import write_navigation, write_observations
 from ref_tools.gnss.navigation import KlobucharCoefficients, Navigation, NeQuickCoefficients
 from ref_tools.gnss.observations import Site, concatenate
 from tests.support.rinex import START_S, assert_same, ephemeris, made_up, read_all, saved

@@ -6,15 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ref_tools.errors import InputError
-from ref_tools.formats import navic_messages as navic
 from ref_tools.formats.bits import Bits
-from ref_tools.formats.grid_file import read_grid
-from ref_tools.formats.navic_log import write_navic_log
+from ref_tools.formats.grids import navic_messages as navic
+from ref_tools.formats.grids.inputs import read_grid
+from ref_tools.formats.grids.navic_log import write_navic_log
 from ref_tools.gnss.navigation import KlobucharCoefficients
 from ref_tools.models.grid import PointStatus
 from tests.support.grids import L5_M_PER_TECU, START_S, at, navic_broadcast, plane_tecu
 
-STORED = Path(__file__).parents[2] / "stored/navic_log/version-1.txt"
+STORED = Path(__file__).parents[3] / "stored/navic_log/version-1.txt"
 
 
 def icd_field(subframe, first, last):

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from ref_tools.errors import InputError
 from ref_tools.files import StrPath, write_atomically
-from ref_tools.formats.grid_logs import log_records, log_time_s
-from ref_tools.formats.navic_messages import SUBFRAME_BYTES
+from ref_tools.formats.grids.logs import log_records, log_time_s
+from ref_tools.formats.grids.navic_messages import SUBFRAME_BYTES
 from ref_tools.formats.notes import Notes
 from ref_tools.formats.tables import text_lines
 from ref_tools.gnss.gpstime import week_and_tow

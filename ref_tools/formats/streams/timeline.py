@@ -6,10 +6,10 @@ from collections import Counter, deque
 from dataclasses import replace
 from typing import Any
 
-from ref_tools.formats.broadcast import BroadcastEphemeris, nearest_time_s
 from ref_tools.formats.epochs import OUT_OF_ORDER, Epoch, to_blocks
-from ref_tools.formats.stream_weeks import WeekFinder
-from ref_tools.formats.subframes import Broadcast
+from ref_tools.formats.streams.broadcast import BroadcastEphemeris, nearest_time_s
+from ref_tools.formats.streams.subframes import Broadcast
+from ref_tools.formats.streams.weeks import WeekFinder
 from ref_tools.gnss.gpstime import WEEK_S
 from ref_tools.gnss.navigation import Ephemeris, KlobucharCoefficients, Navigation
 from ref_tools.gnss.observations import Observations, Site

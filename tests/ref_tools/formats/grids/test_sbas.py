@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from benchmarks.grid import differences_from_rtklib_m
 from ref_tools.errors import InputError
-from ref_tools.formats.grid_file import read_grid
-from ref_tools.formats.sbas import SbasMessage, band_places, sbas_grids
+from ref_tools.formats.grids.inputs import read_grid
+from ref_tools.formats.grids.sbas import SbasMessage, band_places, sbas_grids
 from tests.support.grids import (
     L1_M_PER_TECU,
     START_S,

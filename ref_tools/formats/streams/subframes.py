@@ -1,7 +1,7 @@
 """Ephemerides and ionosphere coefficients from the bits that satellites broadcast."""
 
 from ref_tools.formats.bits import Bits
-from ref_tools.formats.broadcast import BroadcastEphemeris, Layout, klobuchar_from
+from ref_tools.formats.streams.broadcast import BroadcastEphemeris, Layout, klobuchar_from
 from ref_tools.gnss.navigation import KlobucharCoefficients, NeQuickCoefficients
 from wire_format.device.framing import crc24q
 

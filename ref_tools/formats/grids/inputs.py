@@ -6,13 +6,13 @@ from contextlib import closing
 from ref_tools.errors import InputError
 from ref_tools.files import StrPath
 from ref_tools.formats.compression import unpacked_chunks
-from ref_tools.formats.grid_logs import Messages, is_ubx, sbas_text_messages, ubx_messages
-from ref_tools.formats.grid_points import BAD_CRC
-from ref_tools.formats.ionex import is_ionex, read_ionex
-from ref_tools.formats.navic_log import is_navic_log, navic_subframes
-from ref_tools.formats.navic_messages import navic_grid
+from ref_tools.formats.grids.ionex import is_ionex, read_ionex
+from ref_tools.formats.grids.logs import Messages, is_ubx, sbas_text_messages, ubx_messages
+from ref_tools.formats.grids.navic_log import is_navic_log, navic_subframes
+from ref_tools.formats.grids.navic_messages import navic_grid
+from ref_tools.formats.grids.points import BAD_CRC
+from ref_tools.formats.grids.sbas import sbas_grids
 from ref_tools.formats.notes import Notes
-from ref_tools.formats.sbas import sbas_grids
 from ref_tools.models.grid import BestOfGrids, BroadcastGrid, Grid
 
 _NO_GRID = (

@@ -1,7 +1,7 @@
 """RTCM 3 messages other than observations: ephemerides, the station and the date."""
 
 from ref_tools.formats.bits import Bits
-from ref_tools.formats.broadcast import BroadcastEphemeris, Layout
+from ref_tools.formats.streams.broadcast import BroadcastEphemeris, Layout
 from ref_tools.gnss.gpstime import DAY_S
 from ref_tools.gnss.observations import Site
 

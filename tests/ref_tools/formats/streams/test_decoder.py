@@ -11,12 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ref_tools.errors import InputError
-from ref_tools.formats import stream_timeline
 from ref_tools.formats.bits import Bits
 from ref_tools.formats.input_options import InputOptions
-from ref_tools.formats.rtcm_writer import RtcmEncoder, ephemeris_message, station_message
-from ref_tools.formats.stream import StreamDecoder
-from ref_tools.formats.stream_frames import FrameSplitter, rtcm_frame
+from ref_tools.formats.streams import timeline
+from ref_tools.formats.streams.decoder import StreamDecoder
+from ref_tools.formats.streams.frames import FrameSplitter, rtcm_frame
+from ref_tools.formats.streams.rtcm_writer import RtcmEncoder, ephemeris_message, station_message
 from ref_tools.gnss.gpstime import DAY_S, WEEK_S
 from ref_tools.gnss.navigation import Navigation
 from tests.support.raw_streams import (
@@ -223,7 +223,7 @@ def test_the_first_protocol_with_observations_wins():
 
 @pytest.mark.parametrize("week", [None, WEEK], ids=["undated", "dated"])
 def test_memory_stays_flat(monkeypatch, week):
-    monkeypatch.setattr(stream_timeline, "MAX_WAITING_EPOCHS", 10)
+    monkeypatch.setattr(timeline, "MAX_WAITING_EPOCHS", 10)
     decoder = StreamDecoder(Navigation(), options=InputOptions(week))
     epochs, blocks_in_use = rtcm_epochs(midweek_run(), ephemerides=False), []
     for part in (epochs[:20], epochs[20:]):

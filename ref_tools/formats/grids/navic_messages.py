@@ -12,8 +12,7 @@ import numpy as np
 
 from ref_tools.errors import InputError
 from ref_tools.formats.bits import Bits
-from ref_tools.formats.broadcast import klobuchar_from
-from ref_tools.formats.grid_points import (
+from ref_tools.formats.grids.points import (
     BAD_CRC,
     GIVD_BITS,
     GIVEI_BITS,
@@ -21,7 +20,8 @@ from ref_tools.formats.grid_points import (
     decode_point,
     encode_point,
 )
-from ref_tools.formats.subframes import crc_holds
+from ref_tools.formats.streams.broadcast import klobuchar_from
+from ref_tools.formats.streams.subframes import crc_holds
 from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.constants import L5_HZ
 from ref_tools.gnss.navigation import KlobucharCoefficients

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from ref_tools.errors import InputError
-from ref_tools.formats import rtcm, rtcm_msm, ubx
 from ref_tools.formats.bits import Bits
 from ref_tools.formats.epochs import Epoch, LockWatch
 from ref_tools.formats.input_options import InputOptions
-from ref_tools.formats.stream_frames import Frame, FrameSplitter
-from ref_tools.formats.stream_timeline import Timeline
-from ref_tools.formats.subframes import SubframeDecoder
+from ref_tools.formats.streams import rtcm, rtcm_msm, ubx
+from ref_tools.formats.streams.frames import Frame, FrameSplitter
+from ref_tools.formats.streams.subframes import SubframeDecoder
+from ref_tools.formats.streams.timeline import Timeline
 from ref_tools.gnss.constants import SYSTEMS
 from ref_tools.gnss.gpstime import from_calendar
 from ref_tools.gnss.navigation import Navigation

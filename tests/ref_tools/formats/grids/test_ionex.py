@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ref_tools.errors import InputError
-from ref_tools.formats.ionex import read_ionex, read_ionex_biases, write_ionex
+from ref_tools.formats.grids.ionex import read_ionex, read_ionex_biases, write_ionex
 from tests.support.grids import at, regional_maps
 
 _LINES = [

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ref_tools.formats.bits import Bits
 from ref_tools.formats.epochs import Epoch, LockWatch, Measurement
-from ref_tools.formats.subframes import Broadcast, SubframeDecoder
+from ref_tools.formats.streams.subframes import Broadcast, SubframeDecoder
 from ref_tools.gnss.gpstime import WEEK_S
 
 RAW, SFRB, SFRBX, RAWX = b"\x02\x10", b"\x02\x11", b"\x02\x13", b"\x02\x15"

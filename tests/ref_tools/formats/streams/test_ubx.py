@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyubx2 import UBXReader
 
-from ref_tools.formats import ubx
 from ref_tools.formats.bits import Bits
-from ref_tools.formats.navic_messages import klobuchar_subframe
+from ref_tools.formats.grids.navic_messages import klobuchar_subframe
 from ref_tools.formats.raw_inputs import read_raw_navigation
-from ref_tools.formats.rtcm_writer import ephemeris_message
+from ref_tools.formats.streams import ubx
+from ref_tools.formats.streams.rtcm_writer import ephemeris_message
 from ref_tools.gnss.gpstime import WEEK_S
 from ref_tools.gnss.navigation import KlobucharCoefficients
 from tests.support.raw_streams import WEEK, decode, rawx, sfrbx, ubx_frame, week_end_run

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ref_tools.errors import InputError
-from ref_tools.formats.grid_file import read_grid
-from ref_tools.formats.grid_logs import sbas_text_messages, ubx_messages
-from ref_tools.formats.ionex import write_ionex
+from ref_tools.formats.grids.inputs import read_grid
+from ref_tools.formats.grids.ionex import write_ionex
+from ref_tools.formats.grids.logs import sbas_text_messages, ubx_messages
 from ref_tools.formats.notes import Notes
 from tests.support.grids import (
     L1_M_PER_TECU,

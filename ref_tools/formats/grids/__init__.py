@@ -1,0 +1,1 @@
+"""Ionospheric grids: IONEX maps, SBAS messages and NavIC's message 5."""

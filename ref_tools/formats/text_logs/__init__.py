@@ -1,0 +1,1 @@
+"""Observations logged as text other than RINEX: Android's GnssLogger and CSV."""
