@@ -5,6 +5,7 @@ import numpy as np
 from benchmarks._rtklib import RtklibFixes
 from hil.day import Day
 from hil.nmea_writer import fix_sentences, sky_sentences
+from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.geodesy import to_ecef, to_geodetic
 from rover_fw.app import Application
 from rover_fw.config import Config
@@ -30,13 +31,16 @@ def corrected_fixes(day: Day, module: RtklibFixes) -> RtklibFixes:
         application.reader.feed(fix_sentences(int(day.time_cs[row]), *place_deg, height_m[fix]))
         application.reader.feed(sky_sentences(directions, "G", [sat for sat, _, _ in directions]))
         application.reader.end_epoch()
-    fields = [line.decode().split(",") for line in output if line[3:6] == b"GGA"]
-    latitude_deg, longitude_deg = (
-        np.array([_degrees(gga[at], gga[at + 1]) for gga in fields]) for at in (2, 4)
+    sentences = [line.decode().split(",") for line in output if line[3:6] == b"GGA"]
+    return RtklibFixes(
+        module.time_s, np.array(list(map(gga_position_m, sentences))), module.quality
     )
-    height_m = np.array([float(gga[9]) for gga in fields])
-    position_m = to_ecef(np.radians(latitude_deg), np.radians(longitude_deg), height_m)
-    return RtklibFixes(module.time_s, position_m, module.quality)
+
+
+def gga_position_m(fields: list[str]) -> Floats:
+    """ECEF, taking the height as ellipsoidal."""
+    latitude_rad, longitude_rad = np.radians([_degrees(*fields[2:4]), _degrees(*fields[4:6])])
+    return to_ecef(latitude_rad, longitude_rad, float(fields[9]))
 
 
 def _degrees(text: str, hemisphere: str) -> float:

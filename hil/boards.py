@@ -69,16 +69,17 @@ def emulated_board(
 def _start_cortex_m0(stack: ExitStack, heap_bytes: int) -> EmulatedBoard:
     image = str(interpreter_image())
     console, port = _terminal(stack)
+    os.set_blocking(console, False)
     # fmt: off
     command = [
         "qemu-system-arm", "-M", "microbit", "-display", "none", "-monitor", "none",
         "-global", f"nrf51-soc.sram-size={_QEMU_RAM_BYTES}",
         "-device", f"loader,addr={_HEAP_SIZE_ADDRESS},data={heap_bytes},data-len=4",
-        "-add-fd", f"fd={console},set=1", "-chardev", "pipe,id=console,path=/dev/fdset/1",
-        "-serial", "chardev:console", "-icount", "shift=0", "-kernel", image,
+        "-semihosting-config", "enable=on,target=native", "-serial", "null",
+        "-icount", "shift=0", "-kernel", image,
     ]
     # fmt: on
-    _spawn(stack, command, [console])
+    _spawn(stack, command, console)
     return EmulatedBoard("cortex-m0", port)
 
 
@@ -104,7 +105,7 @@ def _start_unix(stack: ExitStack, bundle: Bundle) -> EmulatedBoard:
         f"heapsize={_UNIX_HEAP}",
         "main.py",
     ]
-    _spawn(stack, command, [console, *uarts], console, folder, environment)
+    _spawn(stack, command, console, uarts, folder, environment)
     return EmulatedBoard("unix", port, uart_ports)
 
 
@@ -121,8 +122,8 @@ def _terminal(stack: ExitStack) -> tuple[int, str]:
 def _spawn(
     stack: ExitStack,
     command: Sequence[str],
-    descriptors: Sequence[int],
-    console: int = subprocess.DEVNULL,
+    console: int,
+    uarts: Sequence[int] = (),
     folder: Path | None = None,
     environment: dict[str, str] | None = None,
 ) -> None:
@@ -134,14 +135,14 @@ def _spawn(
             command,
             stdin=console,
             stdout=console,
-            stderr=None if console == subprocess.DEVNULL else console,
-            pass_fds=descriptors,
+            stderr=console,
+            pass_fds=uarts,
             cwd=folder,
             env=environment,
             start_new_session=True,
         )
     finally:
-        for descriptor in descriptors:
+        for descriptor in (console, *uarts):
             os.close(descriptor)
     stack.callback(process.wait)
     stack.callback(_kill_group, process)

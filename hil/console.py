@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
@@ -35,7 +35,7 @@ class Answer:
     frames: int  # with a good CRC, since the session began
     core_us: int  # this and busy_us: since the last answer
     busy_us: int
-    heap_bytes: int
+    heap_bytes: int  # live; 0 unless it was asked for
 
 
 def open_port(url: str, baud: int, write_timeout_s: float | None = None) -> serial.Serial:
@@ -99,12 +99,16 @@ class Console:
         numbers = " ".join(f"{number:.9g}" for number in model.alpha + model.beta)
         self._queued += f"C{model.system} {numbers}\n".encode()
 
-    def end_epoch(self, measured: bool = False) -> Answer:
-        """Let the receiver's line rest, and return all that the board says.
+    def end_epoch(self, weigh_heap: bool = False) -> Answer:
+        """Let the receiver's line rest, and return all that the board says."""
+        return self._ask(b"M\n" if weigh_heap else b"E\n")
 
-        A measured epoch keeps garbage collection out of `core_us`, and gives `heap_bytes`.
-        """
-        return self._ask(b"M\n" if measured else b"E\n")
+    def frames_after_each(self, pieces: Sequence[bytes]) -> list[int]:
+        """Send link bytes piece by piece, without waiting in between."""
+        for piece in pieces:
+            self.send_link(piece)
+            self._queued += b"K\n"
+        return [self._ask(b"").frames for _ in pieces]
 
     def counters(self) -> dict[str, int]:
         sentences = self._ask(b"S\n").sentences
@@ -129,7 +133,8 @@ class Console:
 
     def _flush(self, command: bytes) -> None:
         queued, self._queued = self._queued + command, bytearray()
-        self._write(bytes(queued))
+        if queued:
+            self._write(bytes(queued))
 
     def _ask(self, command: bytes) -> Answer:
         self._tail = b""

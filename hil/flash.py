@@ -77,7 +77,7 @@ def _raw_repl(port: str) -> Iterator[Any]:
     board.serial.timeout = TIMEOUT_S  # mpremote would wait for ever
     try:
         with redirect_stdout(io.StringIO()):  # it prints what it did not expect
-            board.enter_raw_repl()
+            board.enter_raw_repl(timeout_overall=TIMEOUT_S)
             board.exec(_PREPARE)
             yield board
             board.exec_raw_no_follow("import time\ntime.sleep_ms(50)\nmachine.reset()")

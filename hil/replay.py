@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from hil.boards import BOARDS, HEAP_BYTES, emulated_board
 from hil.bundle import Bundle, build_bundle, key_files
 from hil.console import TIMEOUT_S, Answer, BoardError, Console, harness_session
@@ -20,7 +18,7 @@ from ref_tools.gnss.navigation import KlobucharCoefficients
 from ref_tools.models.rover_twin import SOURCES
 
 _INSTRUCTIONS_PER_US = 1000  # QEMU's -icount shift=0
-_MEASURED_EVERY = 7  # epochs: in step with no usual packet interval
+_WEIGH_HEAP_EVERY = 7  # epochs: in step with no usual packet interval
 _CATCH_UP_S = 20  # after a reset, a board needs this much NMEA to know the date and the sky again
 
 
@@ -75,8 +73,8 @@ class _Player:
         self._script = write_script(day, settings.faults, settings.seed)
         self._expected = expected_answers(day, self._script, settings.key)
         self._klobuchar_sent: dict[str, KlobucharCoefficients] = {}
-        self._measured: list[tuple[int, int, int]] = []  # samples, core_us, heap_bytes
-        self._busy_us: list[int] = []
+        self._core_us = self._busy_us = 0
+        self._heap_bytes: list[int] = []
         self.time_cs = int(day.time_cs[0])
         self.board_check, self._link_check = Check("board"), Check("link")
         self._reference_check, self._golden_check = Check("reference"), Check("golden run")
@@ -99,16 +97,13 @@ class _Player:
 
     def finished_report(self) -> Report:
         report = self._report
-        if self._measured:
-            samples, core_us, heap_bytes = np.array(self._measured).T
-            first_half_bytes = heap_bytes[: (len(heap_bytes) + 1) // 2].max()
-            report.heap_bytes = int(heap_bytes.max())
-            report.heap_growth_bytes = int(report.heap_bytes - first_half_bytes)
-            if report.board == "cortex-m0":
-                per_satellite_us = core_us.sum() / samples.sum()
-                per_epoch_us = np.mean(self._busy_us or [0])
-                report.instructions_per_satellite = round(_INSTRUCTIONS_PER_US * per_satellite_us)
-                report.instructions_per_epoch = round(_INSTRUCTIONS_PER_US * per_epoch_us)
+        if heap_bytes := self._heap_bytes:
+            report.heap_bytes = max(heap_bytes)
+            report.heap_growth_bytes = max(heap_bytes) - max(heap_bytes[: len(heap_bytes) // 2 + 1])
+        if report.samples and report.board == "cortex-m0":
+            core, busy = (_INSTRUCTIONS_PER_US * us for us in (self._core_us, self._busy_us))
+            report.instructions_per_satellite = core // report.samples
+            report.instructions_per_epoch = busy // report.epochs
         return report
 
     def _play_epoch(self, console: Console, row: int) -> Answer:
@@ -122,7 +117,7 @@ class _Player:
         console.send_receiver(self._day.receiver_bytes(row))
         if row == self._script.stall_row:
             return console.stall()
-        return console.end_epoch(measured=row % _MEASURED_EVERY == 0)
+        return console.end_epoch(weigh_heap=row % _WEIGH_HEAP_EVERY == 0)
 
     def _reset(self, console: Console, row: int) -> None:
         console.reset()
@@ -144,10 +139,10 @@ class _Player:
         report.epochs += 1
         report.samples += len(found.corrections)
         report.sources.update(correction.source for correction in found.corrections.values())
-        if not answer.heap_bytes:
-            self._busy_us.append(answer.busy_us)
-        elif found.corrections:
-            self._measured.append((len(found.corrections), answer.core_us, answer.heap_bytes))
+        self._core_us += answer.core_us
+        self._busy_us += answer.busy_us
+        if answer.heap_bytes:
+            self._heap_bytes.append(answer.heap_bytes)
         if answer.frames != (whole := self._expected.frames[row]):
             self._link_check.fail(
                 time_cs, f"the board took {answer.frames} of {whole} whole frames"

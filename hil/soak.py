@@ -8,6 +8,8 @@ from hil.expected import FrameOracle
 from hil.faults import DAMAGE
 from wire_format.device.framing import frame
 
+_BATCH = 10  # faults; the answers to them must fit a port's buffer
+
 
 def soak_link(console: Console, payloads: Sequence[bytes], faults: int, seed: int) -> int:
     """How often the board took a damaged frame or missed a whole one. BoardError if it fails."""
@@ -17,9 +19,11 @@ def soak_link(console: Console, payloads: Sequence[bytes], faults: int, seed: in
     kinds = list(DAMAGE.values())
     taken = console.end_epoch().frames
     mistakes = 0
-    for _ in range(faults):
-        for data in (chance.choice(kinds)(chance.choice(frames), chance), chance.choice(frames)):
-            console.send_link(data)
-            before, taken = taken, console.end_epoch().frames
-            mistakes += taken - before != len(oracle.whole_frames(data))
+    for start in range(0, faults, _BATCH):
+        pieces = []
+        for _ in range(min(_BATCH, faults - start)):
+            pieces += [chance.choice(kinds)(chance.choice(frames), chance), chance.choice(frames)]
+        for piece, count in zip(pieces, console.frames_after_each(pieces), strict=True):
+            mistakes += count - taken != len(oracle.whole_frames(piece))
+            taken = count
     return mistakes

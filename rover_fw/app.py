@@ -62,10 +62,14 @@ class Application:
         for name, count in sorted(self.counters().items()):
             self.write(sentence("PIONS,%s,%d" % (name, count)))
 
+    def place(self, week: int, tow_s: int, latitude_deg: float, longitude_deg: float) -> None:
+        """This and `correct` are the core's work for an epoch. The harness times them."""
+        self.rover.set_time(week, tow_s)
+        self.rover.set_position(latitude_deg, longitude_deg)
+
     def correct(
         self, sat: str, azimuth_deg: float, elevation_deg: float, frequency_hz: float
     ) -> tuple[float, float, str]:
-        """The harness overrides this, to time the core."""
         return self.rover.correct(sat, azimuth_deg, elevation_deg, frequency_hz)
 
     def _accept_waiting(self, leave: int) -> None:
@@ -75,8 +79,7 @@ class Application:
     def _report_epoch(self, position_deg: tuple[float, float]) -> None:
         reader = self.reader
         tow_s = (reader.tow_cs + 50) // 100
-        self.rover.set_time(reader.week + tow_s // _WEEK_S, tow_s % _WEEK_S)
-        self.rover.set_position(*position_deg)
+        self.place(reader.week + tow_s // _WEEK_S, tow_s % _WEEK_S, *position_deg)
         self._accept_waiting(0)
         self.count("epochs")
         stamp = "%d,%d.%02d" % (reader.week, reader.tow_cs // 100, reader.tow_cs % 100)

@@ -34,10 +34,12 @@ def parse_config(text: str) -> Config:
 def _apply(config: Config, line: str) -> None:
     name, equals, text = line.partition("=")
     name = name.strip().lower()
-    if not equals:
+    if not equals or not name.replace("_", "").isalpha():
         raise ValueError("expected name = value")
     if name.startswith("_") or name not in Config.__dict__:
         raise ValueError("unknown setting '%s'" % name)
+    if name in config.__dict__:
+        raise ValueError("%s is set twice" % name)
     setattr(config, name, _value(name, _unquoted(text.strip())))
     if config.version > Config.version:
         raise ValueError("this version is newer than the firmware reads (%d)" % Config.version)

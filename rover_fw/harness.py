@@ -18,10 +18,15 @@ from rover_fw.sentences import sentence
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import TypeVar
+
+    A = TypeVar("A")
+    B = TypeVar("B")
+    C = TypeVar("C")
+    R = TypeVar("R")
 
 _MAX_LINE_BYTES = 256
 _REST_MS = 100
-_ROOM_BYTES = 3000
 
 
 class _Pipe:
@@ -33,20 +38,25 @@ class _Pipe:
 
 
 class _TimedApplication(Application):
-    timing = False
     core_us = 0
+
+    def place(self, week: int, tow_s: int, latitude_deg: float, longitude_deg: float) -> None:
+        self._timed(super().place, week, tow_s, latitude_deg, longitude_deg)
 
     def correct(
         self, sat: str, azimuth_deg: float, elevation_deg: float, frequency_hz: float
     ) -> tuple[float, float, str]:
-        if self.timing and gc.mem_free() < _ROOM_BYTES:
-            gc.collect()  # so that none falls into the timing
-        correct, now_us = self.rover.correct, ticks_us
+        return self._timed(self.rover.correct, sat, azimuth_deg, elevation_deg, frequency_hz)
+
+    def _timed(self, work: "Callable[[A, B, C, C], R]", a: "A", b: "B", c: "C", d: "C") -> "R":
+        now_us = ticks_us
+        before_us = now_us()
         start_us = now_us()
-        correction = correct(sat, azimuth_deg, elevation_deg, frequency_hz)
+        result = work(a, b, c, d)
         end_us = now_us()
-        self.core_us += ticks_diff(end_us, start_us)
-        return correction
+        # Less what it takes to read the clock.
+        self.core_us += ticks_diff(end_us, start_us) - ticks_diff(start_us, before_us)
+        return result
 
 
 class _Session:
@@ -69,7 +79,6 @@ class _Session:
             numbers = [float(number) for number in line[2:].split()]
             application.rover.set_klobuchar(chr(line[1]), numbers[:4], numbers[4:])
         elif command in (b"E", b"M"):
-            application.timing = command == b"M"
             self._now_ms += QUIET_MS
         elif command == b"S":
             application.report_counters()
@@ -79,10 +88,10 @@ class _Session:
         self._loop.step(self._now_ms)
         while self._receiver.data or self._link.data:
             self._loop.step(self._now_ms)
+        if command in (b"E", b"M"):
+            gc.collect()  # as the board's own loop does after an epoch
         self._busy_us += ticks_diff(ticks_us(), start_us)
         if command in (b"E", b"M", b"S", b"K"):
-            if command == b"M":
-                gc.collect()
             heap_bytes = gc.mem_alloc() if command == b"M" else 0
             frames, echo = application.deframer.frames, line[1:].strip().decode()
             figures = (frames, application.core_us, self._busy_us, heap_bytes, echo)

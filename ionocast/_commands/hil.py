@@ -125,8 +125,10 @@ def replay(
     from hil.faults import parse_faults
     from hil.golden import read_golden, write_golden
     from hil.inputs import read_day
-    from ref_tools.files import write_atomically
+    from ref_tools.files import refuse_overwriting, write_atomically
 
+    inputs = [obs, *nav_paths, *filter(None, (packets, golden))]
+    refuse_overwriting(inputs, (json_path, junit, save_golden))
     settings = harness.ReplaySettings(
         speed=speed or math.inf,
         faults=parse_faults(faults),

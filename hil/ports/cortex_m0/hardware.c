@@ -1,21 +1,13 @@
-// The nRF51's UART and timer, as far as QEMU models them.
+// The serial ports, the clock and the watchdog.
 //
-// The chip has one UART and a rover needs three ports, so they share it: the byte 0xF8 + n, which
-// UTF-8 never holds, says that the next byte belongs to machine.UART(n). All else is the console.
+// Bytes reach the host through Arm semihosting, in blocks: QEMU's model of the chip's one UART took
+// more time than the firmware. All ports share that line. The byte 0xF8 + n, which UTF-8 never
+// holds, says that the next byte belongs to machine.UART(n); all else is the console.
 #include "py/mphal.h"
 #include "py/runtime.h"
 #include "py/stream.h"
 
 #define REGISTER(address) (*(volatile uint32_t *)(address))
-#define UART_START_RX REGISTER(0x40002000)
-#define UART_START_TX REGISTER(0x40002008)
-#define UART_RX_READY REGISTER(0x40002108)
-#define UART_TX_READY REGISTER(0x4000211C)
-#define UART_INTERRUPT_ON REGISTER(0x40002304)
-#define UART_INTERRUPT_OFF REGISTER(0x40002308)
-#define UART_ENABLE REGISTER(0x40002500)
-#define UART_RX REGISTER(0x40002518)
-#define UART_TX REGISTER(0x4000251C)
 #define TIMER_START REGISTER(0x40008000)
 #define TIMER_CAPTURE REGISTER(0x40008040)
 #define TIMER_WIDTH REGISTER(0x40008508)
@@ -23,11 +15,10 @@
 #define TIMER_CAPTURED REGISTER(0x40008540)
 #define SYSTICK_CONTROL REGISTER(0xE000E010)
 #define SYSTICK_RELOAD REGISTER(0xE000E014)
-#define NVIC_ENABLE REGISTER(0xE000E100)
 #define RESET_CONTROL REGISTER(0xE000ED0C)
 
-enum { UART_IRQ = 2, RX_EVENT = 1 << 2, UART_PREFIX = 0xF8 };
-enum { TICKS_PER_US = 16, SYSTICK_MS = 10, RING_BYTES = 2048 };
+enum { HOST_OPEN = 1, HOST_WRITE = 5, HOST_READ = 6, OPEN_TO_READ = 0, OPEN_TO_WRITE = 4 };
+enum { TICKS_PER_US = 16, SYSTICK_MS = 2, RING_BYTES = 2048, UART_PREFIX = 0xF8 };
 
 typedef struct {
     volatile uint32_t written, taken;
@@ -37,16 +28,22 @@ typedef struct {
 
 static ring_t rings[UART_COUNT + 1];
 static int next_channel = CONSOLE;
-static volatile bool paused, woken;
+static uint32_t host_input, host_output;
 static volatile int32_t watchdog_left_ms;
+
+// A read or a write returns the number of bytes that it did not move; neither waits.
+static uint32_t ask_host(uint32_t operation, uintptr_t first, uintptr_t second, uintptr_t third) {
+    uintptr_t arguments[] = {first, second, third};
+    register uint32_t result __asm("r0") = operation;
+    register uintptr_t *block __asm("r1") = arguments;
+    __asm volatile("bkpt 0xAB" : "+r"(result) : "r"(block) : "memory");
+    return result;
+}
 
 void hardware_start(void) {
     channel_open(CONSOLE);
-    UART_ENABLE = 4;
-    UART_START_TX = 1;
-    UART_START_RX = 1;
-    UART_INTERRUPT_ON = RX_EVENT;
-    NVIC_ENABLE = 1 << UART_IRQ;
+    host_input = ask_host(HOST_OPEN, (uintptr_t) ":tt", OPEN_TO_READ, 3);
+    host_output = ask_host(HOST_OPEN, (uintptr_t) ":tt", OPEN_TO_WRITE, 3);
     TIMER_WIDTH = 3; // 32 bits
     TIMER_PRESCALER = 0;
     TIMER_START = 1;
@@ -65,25 +62,17 @@ void watchdog_feed(uint32_t timeout_ms) {
     watchdog_left_ms = timeout_ms;
 }
 
-void systick_interrupt(void) {
-    if (watchdog_left_ms > 0 && (watchdog_left_ms -= SYSTICK_MS) <= 0) {
-        system_reset();
+// Takes no more than every ring can hold, which holds the host back as USB does.
+static bool receive(void) {
+    static uint8_t block[RING_BYTES];
+    size_t room = RING_BYTES;
+    for (int channel = 0; channel <= CONSOLE; channel++) {
+        room = MIN(room, RING_BYTES - channel_waiting(channel));
     }
-}
-
-void uart_interrupt(void) {
-    woken = true;
-    while (UART_RX_READY) {
-        int channel = next_channel;
+    size_t count = room ? room - ask_host(HOST_READ, host_input, (uintptr_t)block, room) : 0;
+    for (size_t i = 0; i < count; i++) {
+        int channel = next_channel, value = block[i];
         ring_t *ring = &rings[channel];
-        if (channel_waiting(channel) == RING_BYTES) {
-            // Holds the host back, as USB does.
-            UART_INTERRUPT_OFF = RX_EVENT;
-            paused = true;
-            return;
-        }
-        UART_RX_READY = 0;
-        int value = UART_RX;
         next_channel = CONSOLE;
         if (channel == CONSOLE && value >= UART_PREFIX && value < UART_PREFIX + UART_COUNT) {
             next_channel = value - UART_PREFIX;
@@ -94,15 +83,22 @@ void uart_interrupt(void) {
             ring->written++;
         }
     }
+    return count;
 }
 
-// Sleeps until input or the next tick, so that a waiting board costs the host nothing.
+void systick_interrupt(void) {
+    if (watchdog_left_ms > 0 && (watchdog_left_ms -= SYSTICK_MS) <= 0) {
+        system_reset();
+    }
+    receive();
+}
+
+// Sleeps until the next tick unless there is input, so that a waiting board costs the host little.
 void hardware_idle(void) {
     __asm volatile("cpsid i");
-    if (!woken) {
+    if (!receive()) {
         __asm volatile("wfi");
     }
-    woken = false;
     __asm volatile("cpsie i");
     mp_handle_pending(true);
 }
@@ -119,26 +115,23 @@ uint8_t channel_take(int channel) {
     ring_t *ring = &rings[channel];
     uint8_t value = ring->bytes[ring->taken % RING_BYTES];
     ring->taken++;
-    if (paused) {
-        paused = false;
-        UART_INTERRUPT_ON = RX_EVENT;
-    }
     return value;
 }
 
-static void transmit(uint8_t value) {
-    UART_TX_READY = 0;
-    UART_TX = value;
-    while (!UART_TX_READY) {
+static void transmit(const uint8_t *data, size_t length) {
+    size_t left = length;
+    while ((left = ask_host(HOST_WRITE, host_output, (uintptr_t)(data + length - left), left))) {
+        __asm volatile("wfi");
     }
 }
 
 void channel_write(int channel, const uint8_t *data, size_t length) {
+    if (channel == CONSOLE) {
+        transmit(data, length);
+        return;
+    }
     for (size_t i = 0; i < length; i++) {
-        if (channel != CONSOLE) {
-            transmit(UART_PREFIX + channel);
-        }
-        transmit(data[i]);
+        transmit((uint8_t[]){UART_PREFIX + channel, data[i]}, 2);
     }
 }
 

@@ -64,5 +64,4 @@ __attribute__((section(".vectors"), used)) static const void *const vectors[] = 
     [2] = fault,
     [3] = fault,
     [15] = systick_interrupt,
-    [18] = uart_interrupt,
 };

@@ -19,5 +19,4 @@ void channel_write(int channel, const uint8_t *data, size_t length);
 void watchdog_feed(uint32_t timeout_ms);
 NORETURN void system_reset(void);
 
-void uart_interrupt(void);
 void systick_interrupt(void);

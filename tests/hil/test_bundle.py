@@ -1,0 +1,63 @@
+import json
+from importlib.metadata import version
+
+import pytest
+
+from hil.bundle import config_files
+from hil.micropython import IMPORT_ROOT, device_sources
+from hil.slimming import slimmed
+from ref_tools.errors import InputError
+from tests.support.boards import bundle, planted_bundle
+
+
+def test_build_writes_the_files_and_prints_their_sizes(cli, tmp_path):
+    outcome = cli("firmware", "build", "-o", tmp_path, "--config", "esp32")
+    assert outcome.code == 0
+    size = (tmp_path / "lib/rover_fw/core.mpy").stat().st_size
+    assert f"{size:,} bytes  lib/rover_fw/core.mpy *" in outcome.out
+    assert "ESP32" in (tmp_path / "ionocast.ini").read_text()
+    assert (tmp_path / "main.py").exists()
+
+
+def test_the_core_with_its_decoder_fits_8_kb():
+    core = bundle().core_files
+    assert {"lib/rover_fw/klobuchar.mpy", "lib/wire_format/device/decoder.mpy"} <= core
+    assert "lib/rover_fw/app.mpy" not in core
+    assert bundle().core_bytes <= 8192
+
+
+def test_mip_installs_every_device_file():
+    package = json.loads((IMPORT_ROOT / "package.json").read_text())
+    assert package["urls"] == [[path.as_posix()] * 2 for path in device_sources()]
+    assert package["version"] == version("ionocast")
+
+
+def test_a_module_that_does_not_compile_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"sky\.py: line \d+"):
+        planted_bundle(tmp_path, "rover_fw/sky.py", "def (")
+
+
+def test_slimming_inlines_only_private_constants_that_never_change():
+    source = "_A, _B = 2, 0.5\n_C = 1\n_C += _A\nD = 3\ndef f():\n    return _A * _B + _C + D"
+    slim = slimmed(source)
+    assert "_A" not in slim
+    assert "_B" not in slim
+    names = {}
+    exec(slim, names)
+    assert (names["f"](), names["D"]) == (7, 3)
+
+
+def test_a_config_from_windows_becomes_utf8_with_its_certificate(tmp_path):
+    (tmp_path / "ca.der").write_bytes(b"\x30\x82")
+    (tmp_path / "my.ini").write_text("wifi_name = Café\r\nmqtt_ca_file = ca.der", "utf-16")
+    files = config_files(tmp_path / "my.ini")
+    assert files["ionocast.ini"].startswith("wifi_name = Café\n".encode())
+    assert files["ca.der"] == b"\x30\x82"
+
+
+def test_a_bad_config_is_refused_before_anything_is_written(cli, tmp_path):
+    (tmp_path / "my.ini").write_text("\nlink = lora")
+    outcome = cli("firmware", "build", "-o", tmp_path / "out", "--config", tmp_path / "my.ini")
+    assert outcome.code == 2
+    assert "my.ini: line 2: link must be" in outcome.err
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,89 @@
+"""Flashing, on the cortex-m0 board with mpremote itself."""
+
+import hashlib
+import os
+import subprocess
+
+import pytest
+
+from hil import flash as flashing
+from hil.boards import emulated_board
+from hil.console import BoardError
+from hil.micropython import IMPORT_ROOT, find_tool
+from hil.replay import ReplaySettings, replay
+from tests.support.boards import PATIENCE_S, planted_bundle, require, simulated_day
+from tests.support.packets import KEY
+
+
+@pytest.fixture
+def port():
+    require("cortex-m0")
+    with emulated_board("cortex-m0", None) as board:
+        yield board.port
+
+
+def mpremote(port, *arguments):
+    command = [find_tool("mpremote"), "connect", port, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=5 * PATIENCE_S)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def passes(port, key=None):
+    report = replay(simulated_day(key, duration_s=300), port, ReplaySettings(key=key))
+    return report.passed and report.sources["refined"] > 0
+
+
+def test_flash_keeps_the_users_main_and_leaves_a_keyed_rover(cli, port, tmp_path):
+    (tmp_path / "main.py").write_text("print('mine')\n")
+    (tmp_path / "key").write_text(KEY.hex())
+    mpremote(port, "cp", tmp_path / "main.py", ":main.py")
+    options = ["--config", "rp2040", "--key-file", tmp_path / "key"]
+    outcome = cli("firmware", "flash", "--port", port, *options)
+    assert outcome.code == 0, outcome.err
+    assert "vectors passed" in outcome.out
+    assert KEY.hex() not in outcome.out + outcome.err
+    assert passes(port, KEY)
+    assert not passes(port)
+    assert "mine" in mpremote(port, "cat", "main_before_ionocast.py")
+
+
+def test_mip_installs_sources_that_run_and_that_a_later_flash_replaces(port, tmp_path):
+    main = IMPORT_ROOT / "rover_fw/boot/main.py"
+    mpremote(
+        port, "mip", "install", IMPORT_ROOT / "package.json", "+", "cp", main, ":", "+", "reset"
+    )
+    assert passes(port)
+    planted = "\nRover.correct = lambda *arguments: (1.0, 1.0, 'core')\n"
+    with pytest.raises(BoardError, match="self-test 'core only' failed"):
+        flashing.flash(port, planted_bundle(tmp_path, "rover_fw/core.py", planted))
+
+
+def test_a_file_that_arrives_damaged_fails_the_flash(cli, port, monkeypatch):
+    from mpremote.transport import Transport
+
+    write = Transport.fs_writefile
+    monkeypatch.setattr(
+        Transport, "fs_writefile", lambda board, name, data, **_: write(board, name, data[:-1])
+    )
+    outcome = cli("firmware", "flash", "--port", port)
+    assert outcome.code == 1
+    assert "differs on the board" in outcome.err
+
+
+def test_the_port_has_float32_and_a_true_sha256(port):
+    code = "import hashlib\nprint(16777216.0 + 1 == 16777216.0)\nfor n in range(130):"
+    code += " print(hashlib.sha256(bytes(range(n))).digest().hex())"
+    digests = [hashlib.sha256(bytes(range(n))).hexdigest() for n in range(130)]
+    assert mpremote(port, "exec", code).split() == ["True", *digests]
+
+
+def test_a_missing_or_silent_port_is_bad_input(cli, tmp_path, monkeypatch):
+    outcome = cli("firmware", "flash", "--port", tmp_path / "ttyACM0")
+    assert (outcome.code, "cannot be opened" in outcome.err) == (2, True)
+    monkeypatch.setattr(flashing, "TIMEOUT_S", 0.2)
+    ends = os.openpty()
+    outcome = cli("firmware", "flash", "--port", os.ttyname(ends[1]))
+    for end in ends:
+        os.close(end)
+    assert (outcome.code, "no MicroPython prompt" in outcome.err) == (2, True)
