@@ -17,7 +17,7 @@ from ref_tools.analysis.ionisation import BWLQ, MRMS, SOLAR_FLUX
 from ref_tools.analysis.ionisation_network import compare_network
 from ref_tools.errors import InputError
 from ref_tools.formats.jrc_vectors import Vectors, read_vectors
-from ref_tools.models.nequick import Rays, slant_tecu
+from ref_tools.models.nequick.rays import Rays, slant_tecu
 
 _REPEATS = 10
 _SOLAR_FLUX_SFU = 257.2  # F10.7 at 20 h UT on 2003-10-27

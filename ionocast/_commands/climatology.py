@@ -58,7 +58,7 @@ def command(
     Each PATH is a file or a folder of observation and navigation files. Delays are at L5 and S
     unless --frequency is given.
     """
-    from ref_tools.analysis.climatology_run import (
+    from ref_tools.analysis.climatology.run import (
         ClimatologySettings,
         describe_days,
         run_climatology,

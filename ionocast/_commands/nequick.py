@@ -21,7 +21,7 @@ def stec(vectors_path: Path) -> None:
     latitude and height (m), and the satellite's. A ninth number is ignored.
     """
     from ref_tools.formats.jrc_vectors import read_vectors
-    from ref_tools.models.nequick import slant_tecu
+    from ref_tools.models.nequick.rays import slant_tecu
 
     vectors = read_vectors(vectors_path)
     click.echo("\n".join(f"{tecu:.5f}" for tecu in slant_tecu(vectors.coefficients, vectors.rays)))

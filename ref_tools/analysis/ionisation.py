@@ -15,15 +15,15 @@ from ref_tools.gnss import geodesy
 from ref_tools.gnss.arrays import Bools, Floats, Ints
 from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU, L5_HZ
 from ref_tools.gnss.gpstime import DAY_S
-from ref_tools.models.nequick import (
+from ref_tools.models.nequick.delays import rays_between
+from ref_tools.models.nequick.maps import modip_deg
+from ref_tools.models.nequick.rays import (
     MAX_AZ_SFU,
     Rays,
     effective_ionisation_sfu,
     slant_tecu,
     slant_tecu_at_az,
 )
-from ref_tools.models.nequick_delays import rays_between
-from ref_tools.models.nequick_maps import modip_deg
 
 BWLQ, MRMS, SOLAR_FLUX, BROADCAST = "BWLQ", "MRMS", "solar flux", "broadcast"
 L5_M_PER_TECU = DELAY_M_HZ2_PER_TECU / L5_HZ**2

@@ -14,7 +14,7 @@ from ref_tools.files import StrPath
 from ref_tools.formats.compression import unpacked_chunks
 from ref_tools.formats.tables import text_lines
 from ref_tools.gnss.arrays import Floats
-from ref_tools.models.nequick import Places, Rays
+from ref_tools.models.nequick.rays import Places, Rays
 
 _RAY_COLUMNS = 8
 

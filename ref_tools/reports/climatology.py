@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ref_tools.analysis.climatology import SLANT, VERTICAL, Climatology, Statistics
+from ref_tools.analysis.climatology.statistics import SLANT, VERTICAL, Climatology, Statistics
 from ref_tools.reports.html import Cell, Markup, Section, page, picture, table
 from ref_tools.reports.style import PALETTE, add_legend, new_figure, set_title
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ref_tools.analysis.ionisation import BWLQ, Comparison, Errors, MethodResult
 from ref_tools.files import StrPath, write_atomically
-from ref_tools.models.nequick import effective_ionisation_sfu
+from ref_tools.models.nequick.rays import effective_ionisation_sfu
 from ref_tools.reports import html
 from ref_tools.reports.style import PALETTE, add_legend, literal, new_figure, set_title
 

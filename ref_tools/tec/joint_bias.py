@@ -14,7 +14,7 @@ import numpy as np
 
 from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.geodesy import to_geodetic
-from ref_tools.models.nequick_maps import modip_deg
+from ref_tools.models.nequick.maps import modip_deg
 from ref_tools.models.shell import Shell
 from ref_tools.tec.receiver_bias import Rays, ReceiverBias
 

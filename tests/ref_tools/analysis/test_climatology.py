@@ -3,7 +3,7 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from ref_tools.analysis.climatology import SLANT, VERTICAL, climatology_of, season_of
+from ref_tools.analysis.climatology.statistics import SLANT, VERTICAL, climatology_of, season_of
 
 JUNE = date(2018, 6, 1)
 

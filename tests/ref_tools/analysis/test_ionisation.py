@@ -6,7 +6,7 @@ import pytest
 from ref_tools.analysis import ionisation
 from ref_tools.analysis.ionisation import Errors, compare_methods, fit_bwlq, network_samples
 from ref_tools.errors import InputError
-from ref_tools.models.nequick import effective_ionisation_sfu, slant_tecu_at_az
+from ref_tools.models.nequick.rays import effective_ionisation_sfu, slant_tecu_at_az
 from tests.support.networks import planted_station
 
 PLANTED = (110.0, -0.8, 0.03)

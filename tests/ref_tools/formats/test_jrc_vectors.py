@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ref_tools.errors import InputError
 from ref_tools.formats.jrc_vectors import read_vectors
-from ref_tools.models.nequick import slant_tecu
+from ref_tools.models.nequick.rays import slant_tecu
 
 SAMPLE = "140 0.3 4e-3\n1 8 73 21 20 83 0 36e6 55.5\n2 20.5 73 21 20 55 29 36e6\n"
 

@@ -10,15 +10,15 @@ from ref_tools.errors import InputError
 from ref_tools.gnss import geodesy
 from ref_tools.gnss.constants import L1_HZ, L5_HZ
 from ref_tools.gnss.navigation import Navigation, NeQuickCoefficients
-from ref_tools.models.nequick import (
+from ref_tools.models.nequick.delays import nequick_delays
+from ref_tools.models.nequick.maps import modip_deg
+from ref_tools.models.nequick.rays import (
     Places,
     Rays,
     effective_ionisation_sfu,
     slant_tecu,
     slant_tecu_at_az,
 )
-from ref_tools.models.nequick_delays import nequick_delays
-from ref_tools.models.nequick_maps import modip_deg
 from tests.support.grids import L1_M_PER_TECU, START_S
 
 COEFFICIENTS = (140.0, 0.3, 0.004)
@@ -56,7 +56,7 @@ def test_every_season_and_region_agrees_with_the_jrcs_implementation():
 
 def test_the_ccir_tables_equal_pyiris_copy():
     pytest.importorskip("PyIRI", reason="needs the iri extra")
-    tables = np.load(resources.files("ref_tools.models") / "nequick_tables.npz")
+    tables = np.load(resources.files("ref_tools.models.nequick") / "tables.npz")
     for month in range(12):
         text = (resources.files("PyIRI") / f"coefficients/CCIR/ccir{month + 11}.asc").read_text()
         published = np.array(re.findall(r"-?0?\.\d+E[+-]\d+", text), dtype=np.float32)

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from ref_tools.analysis.climatology_day import DayMeans
+from ref_tools.analysis.climatology.day import DayMeans
 from ref_tools.gnss.arrays import Floats
 from ref_tools.tec.screening import median_of_known
 

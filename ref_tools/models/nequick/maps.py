@@ -1,6 +1,6 @@
 """The tables under NeQuick-G: modified dip latitude (MODIP), and the CCIR maps of the F2 layer.
 
-nequick_tables.npz holds published figures. The CCIR coefficients (month, sunspot number 0 or
+tables.npz holds published figures. The CCIR coefficients (month, sunspot number 0 or
 100, term in space, term in time) are the ITU-R's. The MODIP grid belongs to the European
 Commission's "Ionospheric Correction Algorithm for Galileo Single Frequency Users", issue 1.2.
 The numbers were taken from the `nequick` 1.0.0 package.
@@ -20,7 +20,7 @@ _MODIP_CELLS = 36
 
 
 def _table(name: str) -> Floats:
-    with resources.files("ref_tools.models").joinpath("nequick_tables.npz").open("rb") as file:
+    with resources.files("ref_tools.models.nequick").joinpath("tables.npz").open("rb") as file:
         table: Floats = np.load(file)[name].astype(float)
     return table
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from ref_tools.analysis.climatology import Climatology, climatology_of
-from ref_tools.analysis.climatology_day import DayMeans, day_means
-from ref_tools.analysis.climatology_tables import write_tables
+from ref_tools.analysis.climatology.day import DayMeans, day_means
+from ref_tools.analysis.climatology.statistics import Climatology, climatology_of
+from ref_tools.analysis.climatology.tables import write_tables
 from ref_tools.batch.runner import Job, Outcome, run_jobs
 from ref_tools.batch.station_days import StationDay, find_station_days
 from ref_tools.errors import InputError

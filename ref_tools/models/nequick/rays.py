@@ -1,4 +1,4 @@
-"""NeQuick-G, Galileo's ionosphere model: slant TEC along many rays at once."""
+"""NeQuick-G's slant TEC along many rays at once."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -9,8 +9,8 @@ import numpy as np
 
 from ref_tools.errors import InputError
 from ref_tools.gnss.arrays import Bools, Floats, Ints
-from ref_tools.models.nequick_maps import modip_deg
-from ref_tools.models.nequick_profile import DENSITY_UNIT_PER_M3, electron_density
+from ref_tools.models.nequick.maps import modip_deg
+from ref_tools.models.nequick.profile import DENSITY_UNIT_PER_M3, electron_density
 
 MAX_AZ_SFU = 400.0
 DEFAULT_AZ_SFU = 63.7  # what three zero coefficients stand for

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ref_tools.analysis.climatology import Climatology, Statistics
+from ref_tools.analysis.climatology.statistics import Climatology, Statistics
 from ref_tools.formats.tables import write_table
 from ref_tools.gnss.constants import SYSTEMS
 

@@ -6,8 +6,8 @@ from datetime import date
 
 import numpy as np
 
-from ref_tools.analysis.climatology_day import DayMeans
-from ref_tools.analysis.climatology_screening import LEAST_OF_AN_HOUR_S, Day, screen_days
+from ref_tools.analysis.climatology.day import DayMeans
+from ref_tools.analysis.climatology.screening import LEAST_OF_AN_HOUR_S, Day, screen_days
 from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.gpstime import DAY_S, to_calendar
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ref_tools.gnss.arrays import Bools, Floats
-from ref_tools.models.nequick_maps import f2_maps, modip_deg
+from ref_tools.models.nequick.maps import f2_maps, modip_deg
 
 DENSITY_UNIT_PER_M3 = 1e11
 _DENSITY_PER_MHZ2 = 0.124

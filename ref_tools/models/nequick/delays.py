@@ -6,7 +6,7 @@ from ref_tools.gnss import geodesy, gpstime
 from ref_tools.gnss.arrays import Bools, Floats
 from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU
 from ref_tools.gnss.navigation import Navigation
-from ref_tools.models.nequick import Places, Rays, slant_tecu
+from ref_tools.models.nequick.rays import Places, Rays, slant_tecu
 
 
 def rays_between(time_s: Floats, receiver_m: Floats, satellite_m: Floats) -> Rays:

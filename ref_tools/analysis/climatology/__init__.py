@@ -1,0 +1,1 @@
+"""Many days of a station: hourly, monthly and seasonal TEC."""

@@ -1,0 +1,1 @@
+"""NeQuick-G, Galileo's ionosphere model."""
