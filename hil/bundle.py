@@ -1,8 +1,11 @@
 """The files that go onto a board: compiled modules, main.py, the settings and the key."""
 
 import ast
+import re
+import ssl
 import subprocess
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -67,8 +70,22 @@ def config_files(config: StrPath) -> dict[str, bytes]:
     if authority:
         if Path(authority).name != authority:
             raise InputError("mqtt_ca_file must name a file beside this one", path)
-        files[authority] = (path.parent / authority).read_bytes()
+        files[authority] = _der_certificate(path.parent / authority)
     return files
+
+
+def _der_certificate(path: Path) -> bytes:
+    """MicroPython reads no PEM."""
+    content = path.read_bytes()
+    if content.startswith(b"\x30\x82"):
+        return content
+    found = re.findall(
+        r"-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----", decode_text(content), re.S
+    )
+    with suppress(ValueError):
+        if len(found) == 1:
+            return ssl.PEM_cert_to_DER_cert(found[0])
+    raise InputError("must hold one certificate, as PEM or DER", path)
 
 
 def key_files(key: bytes | None) -> dict[str, bytes]:

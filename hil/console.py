@@ -15,14 +15,16 @@ from rover_fw.sentences import SentenceSplitter
 CONSOLE_BAUD = 115_200
 TIMEOUT_S = 15.0
 
-_CALL = b"\nionocast hil 1\n"
+_CALL = b"\r\nionocast hil 1\n"
 _CALL_AGAIN_S = 1.0
 _POLL_S = 0.1
-_HEX_CHUNK_BYTES = 120
+_LINE_BYTES = 160  # the most that the board reads at once
+_HEX_CHUNK_BYTES = (_LINE_BYTES - 2) // 2
 _MAX_QUEUED_BYTES = 8192
 _MAX_SENTENCES = 10_000  # in one answer
 _TAIL_BYTES = 8192
-_TRACEBACK = re.compile(rb"Traceback \(most[^$]*?\n\w*Error.*\n")
+_TRACEBACK = re.compile(rb'call last\):\s+File "(?!<stdin>)[^$]*?\n\w*Error.*\n')
+_PROMPT, _SOFT_RESET = b">>> ", b"\x03\x04"
 
 
 class BoardError(Exception):
@@ -75,6 +77,8 @@ class Console:
                     return
                 if fields[0] == "PIONV":  # it has only just started, and may have missed the call
                     break
+            if _PROMPT in self._tail and b"soft reboot" not in self._tail:
+                self._write(_SOFT_RESET)  # as mpremote or an editor leaves it: start main.py
         raise self._failure(f"no Ionocast firmware answered within {self._timeout_s:g} s")
 
     def leave(self) -> None:
@@ -84,7 +88,7 @@ class Console:
     def send_receiver(self, data: bytes) -> None:
         for line in data.splitlines(keepends=True):
             text = line.rstrip(b"\r\n")
-            plain = text.isascii() and text.decode().isprintable() and len(line) < 200
+            plain = text.isascii() and text.decode().isprintable() and len(line) <= _LINE_BYTES
             if plain and line.startswith(b"$") and line.endswith(b"\n"):
                 self._queued += line
             else:
@@ -174,8 +178,10 @@ class Console:
     def _failure(self, cause: str) -> BoardError:
         """With the end of a traceback or an error sentence, if the board printed one."""
         lines = self._tail.decode("ascii", "replace").splitlines()
-        errors = [line.strip() for line in lines if "Error" in line or "$PIONX" in line]
-        return BoardError(f"{cause}: {errors[0]!r}" if errors else cause)
+        errors = [line.strip() for line in lines if "$PIONX" in line]
+        if crash := _TRACEBACK.search(self._tail):
+            errors.append(crash[0].decode("ascii", "replace").splitlines()[-1])
+        return BoardError(f"{cause}: {errors[-1]!r}" if errors else cause)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 from hil.day import Day
 from hil.day_from_nmea import day_from_nmea
@@ -52,9 +53,17 @@ def _read(path: StrPath, navigation: Navigation, systems: str, options: InputOpt
     head = first[:_HEAD_BYTES]
     if FORMAT.encode() in head[:200]:
         return day_from_nmea(read_recording(content, path), navigation)
-    # A receiver's raw log is replayed as a board would get it, if it has the sentences for that.
-    if any(body[2:5] in (b"GSV", b"GGA", b"RMC") for body in SentenceSplitter().feed(head)):
+
+    def from_observations() -> Day:
+        rest.close()
+        blocks = read_observations(path, systems, navigation=navigation, kinds="C", options=options)
+        return day_from_observations(blocks, navigation)
+
+    if not any(body[2:5] in (b"GSV", b"GGA", b"RMC") for body in SentenceSplitter().feed(head)):
+        return from_observations()
+    try:
         return day_from_nmea((Chunk(0.0, "receiver", data) for data in content), navigation)
-    rest.close()
-    blocks = read_observations(path, systems, navigation=navigation, kinds="C", options=options)
-    return day_from_observations(blocks, navigation)
+    except InputError:
+        with suppress(InputError):  # a raw log with too few sentences in it
+            return from_observations()
+        raise

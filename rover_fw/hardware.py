@@ -50,13 +50,15 @@ def _read_text(name: str) -> str | None:
 
 
 def _open_uart(config: Config, role: str) -> machine.UART:
-    pins: dict[str, Any] = {}
+    options: dict[str, Any] = {"rxbuf": _UART_BUFFER_BYTES, "timeout": 0}
+    if config.output == role:
+        options["txbuf"] = _UART_BUFFER_BYTES  # a whole epoch, so that writing does not wait
     for name in ("tx", "rx"):
         number = getattr(config, "%s_%s_pin" % (role, name))
         if number >= 0:
-            pins[name] = machine.Pin(number)
+            options[name] = machine.Pin(number)
     number, baud = getattr(config, role + "_uart"), getattr(config, role + "_baud")
-    return machine.UART(number, baud, rxbuf=_UART_BUFFER_BYTES, timeout=0, **pins)
+    return machine.UART(number, baud, **options)
 
 
 def _open_link(config: Config) -> "Stream":

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     C = TypeVar("C")
     R = TypeVar("R")
 
-_MAX_LINE_BYTES = 256
+_MAX_LINE_BYTES = 160
 _REST_MS = 100
 
 

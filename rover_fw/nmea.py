@@ -81,6 +81,7 @@ class NmeaReader:
             self.without_date += 1
         else:
             self._on_epoch(self._position_deg)
+        self.gga = None
 
     def _read(self, kind: bytes, fields: list[bytes]) -> None:
         if kind not in (b"GSV", b"GSA") and not self._enter_epoch(fields[1]):

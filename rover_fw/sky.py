@@ -3,7 +3,7 @@
 A satellite is a small integer here, and its direction a few bytes, to spare the board's heap.
 """
 
-from struct import pack, unpack
+from struct import pack_into, unpack
 
 MAX_SATELLITES = 64
 
@@ -43,7 +43,7 @@ def _system(fields: list[bytes], has_id: bool) -> int:
 
 class Sky:
     def __init__(self) -> None:
-        self.in_view: dict[int, bytes] = {}
+        self.in_view: dict[int, bytearray] = {}
         self.used: list[int] = []  # in a three-dimensional fix
         self.overflows = 0
         self._listed: list[int] = []  # by the GSV sentences of this epoch
@@ -94,7 +94,7 @@ class Sky:
             elif self._heard >> sat // 100 & 1 or not 0 <= time_s - heard_s[sat // 100] <= _KEEP_S:
                 del self.in_view[sat]
         if self._using is not None:
-            self.used, heard_s[-1] = self._using, time_s
+            self.used[:], heard_s[-1] = self._using, time_s
         elif not 0 <= time_s - heard_s[-1] <= _KEEP_S:
             self.used = []
         self._listed, self._heard, self._using = [], 0, None
@@ -106,10 +106,12 @@ class Sky:
         band = bands[signal if 0 < signal < len(bands) else 0]
         self._heard |= 1 << sat // 100
         if sat not in self._listed:
-            if sat not in self.in_view and len(self.in_view) >= MAX_SATELLITES:
-                self.overflows += 1
-                return
+            if sat not in self.in_view:
+                if len(self.in_view) >= MAX_SATELLITES:
+                    self.overflows += 1
+                    return
+                self.in_view[sat] = bytearray(9)  # reused: new ones would fragment the heap
             self._listed.append(sat)
         elif band != bands[0]:  # listed on several signals: the usual band wins
             return
-        self.in_view[sat] = pack("ffB", azimuth_deg, elevation_deg, band)
+        pack_into("ffB", self.in_view[sat], 0, azimuth_deg, elevation_deg, band)

@@ -78,7 +78,7 @@ def test_a_bad_key_file_stops_the_board_rather_than_leave_it_open():
     require("cortex-m0")
     with (
         emulated_board("cortex-m0", bundle().with_files({"ionocast.key": b"123"})) as board,
-        harness_session(board.port, 2) as console,
-        pytest.raises(BoardError, match="no Ionocast firmware answered"),
+        harness_session(board.port, 6) as console,
+        pytest.raises(BoardError, match=r"ionocast\.key: a key must be"),
     ):
         console.begin()

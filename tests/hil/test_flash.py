@@ -46,6 +46,7 @@ def test_flash_keeps_the_users_main_and_leaves_a_keyed_rover(cli, port, tmp_path
     assert passes(port, KEY)
     assert not passes(port)
     assert "mine" in mpremote(port, "cat", "main_before_ionocast.py")
+    assert passes(port, KEY)  # from the REPL, where mpremote left it
 
 
 def test_mip_installs_sources_that_run_and_that_a_later_flash_replaces(port, tmp_path):

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 from paho.mqtt import publish
 
-from hil.bundle import key_files
+from hil.bundle import config_files, key_files
 from tests.support.boards import epoch, running
 from tests.support.live import LOOPBACK, listening, make_certificate, reserved_port, start_broker
 from tests.support.packets import KEY, TIME_S, surat_packet
@@ -70,8 +70,12 @@ def test_mqtt_over_tls_with_a_login(program, tmp_path):
         publish.single("ionocast/7", PAYLOAD, 1, retain=True, **access)
 
         def board(password, authority):
-            login = f"mqtt_user = rover\nmqtt_password = {password}\nmqtt_ca_file = ca.pem"
-            return running("unix", mqtt(port) + login, {"ca.pem": authority.read_bytes()})
+            login = (
+                f"mqtt_user = rover\nmqtt_password = {password}\nmqtt_ca_file = {authority.name}"
+            )
+            (authority.parent / "my.ini").write_text(login)
+            files = config_files(authority.parent / "my.ini")
+            return running("unix", mqtt(port) + login, {authority.name: files[authority.name]})
 
         with board("secret", certificate) as started:
             assert source_after(*started, 1) == "refined"

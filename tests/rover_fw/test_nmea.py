@@ -1,3 +1,4 @@
+import re
 from datetime import date, datetime
 
 import pytest
@@ -137,8 +138,7 @@ def test_real_logs_agree_with_pynmeagps(data, name):
     path = data / "nmea" / f"{name}.log"
     log = Log(data=path.read_bytes())
     assert log.reader.malformed == log.reader.splitter.bad_checksums == 0
-    with path.open("rb") as file:
-        theirs = _epochs_by_pynmeagps(file)
+    theirs = _epochs_by_pynmeagps(path.read_bytes())
     assert len(log.epochs) == len(theirs) > 5
     for ours, other in zip(log.epochs, theirs, strict=True):
         assert ours["time_s"] == pytest.approx(other["time_s"], abs=1e-3)
@@ -149,10 +149,11 @@ def test_real_logs_agree_with_pynmeagps(data, name):
             assert {sat for sat in ours["used"] if sat[0] in "GE"} == other["used"]
 
 
-def _epochs_by_pynmeagps(file):
+def _epochs_by_pynmeagps(log):
     """GPS and Galileo of each epoch with a fix."""
     epochs, clock = [], None
-    for message in filter(None, (parsed for _, parsed in NMEAReader(file))):
+    # Its stream reader loses a sentence that follows a `$` in UBX, so it gets them one by one.
+    for message in map(NMEAReader.parse, re.findall(rb"\$G[A-Z]{4},[ -~]*\r?\n", log)):
         kind, values = message.msgID, vars(message)
         if kind in ("GGA", "RMC") and message.time not in ("", clock):
             clock = message.time
