@@ -5,6 +5,7 @@ import re
 import ssl
 import subprocess
 import tempfile
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -61,7 +62,11 @@ def config_files(config: StrPath) -> dict[str, bytes]:
         raise InputError(f"is neither a file nor one of {', '.join(READY_CONFIGS)}", path)
     if path.stat().st_size > _MAX_CONFIG_BYTES:
         raise InputError(f"is longer than a board's config may be, {_MAX_CONFIG_BYTES} bytes", path)
-    text = decode_text(path.read_bytes())
+    content = path.read_bytes()
+    text = decode_text(content)
+    # In a guessed code page, a network's name or a password would silently be another.
+    if not content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) and not _is_utf8(content):
+        raise InputError("is not UTF-8: save it as that", path)
     try:
         authority = parse_config(text).mqtt_ca_file
     except ValueError as error:
@@ -72,6 +77,10 @@ def config_files(config: StrPath) -> dict[str, bytes]:
             raise InputError("mqtt_ca_file must name a file beside this one", path)
         files[authority] = _der_certificate(path.parent / authority)
     return files
+
+
+def _is_utf8(content: bytes) -> bool:
+    return content.decode(errors="ignore").encode() == content
 
 
 def _der_certificate(path: Path) -> bytes:

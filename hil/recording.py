@@ -79,7 +79,7 @@ def check_header(line: str, name: str, version: int, path: StrPath) -> None:
         raise InputError(f"is not an {name} file", path, 1)
     if header.get("version") != version:
         found = header.get("version")
-        raise InputError(f"has version {found}; this Ionocast reads version {version}", path, 1)
+        raise InputError(f"has version {found!r}; this Ionocast reads version {version}", path, 1)
 
 
 def listen(

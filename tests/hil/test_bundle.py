@@ -55,6 +55,12 @@ def test_a_config_from_windows_becomes_utf8_with_its_certificate(tmp_path):
     assert files["ca.der"] == b"\x30\x82"
 
 
+def test_a_config_in_a_legacy_code_page_is_refused(tmp_path):
+    (tmp_path / "my.ini").write_text("wifi_name = Дом", "cp1251")
+    with pytest.raises(InputError, match="is not UTF-8"):
+        config_files(tmp_path / "my.ini")
+
+
 def test_a_bad_config_is_refused_before_anything_is_written(cli, tmp_path):
     (tmp_path / "my.ini").write_text("\nlink = lora")
     outcome = cli("firmware", "build", "-o", tmp_path / "out", "--config", tmp_path / "my.ini")
