@@ -29,8 +29,9 @@ from ref_tools.gnss.signals import single_frequency
 from ref_tools.reports.style import png_bytes
 from ref_tools.station.estimator import make_packets
 from ref_tools.station.settings import StationSettings
-from sim.evaluation.comparison import EvaluationSettings, evaluate
+from sim.evaluation.comparison import evaluate
 from sim.evaluation.inputs import Pair, read_pair
+from sim.evaluation.settings import EvaluationSettings
 from sim.scenario import DEFAULT_START_S, REFERENCE, Scenario
 from sim.world import World
 from wire_format.codec import encode

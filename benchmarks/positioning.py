@@ -19,7 +19,8 @@ from benchmarks._rtklib import rnx2rtkp_command, rtklib_fixes, unpacked
 from ref_tools.formats.inputs import first_epoch
 from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.gpstime import WEEK_S
-from sim.evaluation.comparison import EvaluationSettings, evaluate
+from sim.evaluation.comparison import evaluate
+from sim.evaluation.settings import EvaluationSettings
 from sim.folder import write_folder
 from sim.scenario import REFERENCE, ROVER, Scenario
 from sim.world import World

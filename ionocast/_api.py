@@ -20,7 +20,8 @@ from ref_tools.station.grid_source import grid_packets
 from ref_tools.station.settings import StationSettings
 from ref_tools.tec.calibration import TecSettings, calibrated_tec
 from rover_fw.core import Rover
-from sim.evaluation.comparison import EvaluationSettings, evaluate
+from sim.evaluation.comparison import evaluate
+from sim.evaluation.settings import EvaluationSettings
 from sim.scenario import Receiver, Scenario, Weather
 from sim.world import World
 from wire_format.codec import PacketError, decode, encode

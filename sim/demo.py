@@ -11,8 +11,9 @@ from ref_tools.reports.evaluation.page import write_evaluation
 from ref_tools.reports.evaluation.result import Evaluation
 from ref_tools.station.estimator import make_packets
 from ref_tools.station.settings import StationSettings
-from sim.evaluation.comparison import EvaluationSettings, evaluate
+from sim.evaluation.comparison import evaluate
 from sim.evaluation.inputs import read_pair
+from sim.evaluation.settings import EvaluationSettings
 from sim.folder import GRID_NAME, NAVIGATION_NAME, observation_path, write_folder
 from sim.scenario import Scenario
 from sim.world import World
@@ -32,7 +33,7 @@ def run_demo(folder: Path, micropython: Path | None) -> tuple[Evaluation, Path]:
     reference, rover = (observation_path(folder, one.name) for one in SCENARIO.receivers)
     pair = read_pair(reference, rover, [folder / NAVIGATION_NAME], SCENARIO.systems, InputOptions())
 
-    _log.info("[3/5] Running the reference station")
+    _log.info("[3/5] Running the reference station: L5 and S in, a packet every 5 minutes out")
     packets = make_packets([pair.reference], pair.navigation, StationSettings())
     write_packets(folder / "packets.cbor", packets)
 
@@ -45,15 +46,10 @@ def run_demo(folder: Path, micropython: Path | None) -> tuple[Evaluation, Path]:
         micropython=micropython,
         source=pair.source,
     )
-    evaluation = evaluate(
-        pair.reference,
-        pair.rover,
-        pair.navigation,
-        settings,
-        lambda step: _log.info("%6s%s", "", step),
+    evaluation = evaluate(pair.reference, pair.rover, pair.navigation, settings)
+    evaluation = replace(
+        evaluation, rover_name="A NavIC L5 rover", reference_name="a reference at Surat"
     )
-
-    evaluation = replace(evaluation, reference_name="SVNIT Surat", rover_name="station 1")
 
     _log.info("[5/5] Drawing the report")
     return evaluation, write_evaluation(evaluation, folder)

@@ -14,6 +14,7 @@ from ref_tools.gnss.constants import SYSTEM_NAMES
 from ref_tools.gnss.observations import Observations
 from sim import truth_file
 from sim.grid_broadcast import navic_subframes
+from sim.scenario import Scenario
 from sim.scenario_file import format_scenario
 from sim.world import World
 
@@ -24,6 +25,17 @@ SCENARIO_NAME = "scenario.toml"
 
 def observation_path(folder: StrPath, receiver_name: str) -> Path:
     return Path(folder, f"{receiver_name}.rnx")
+
+
+def folder_paths(scenario: Scenario, folder: StrPath, *, truth: bool = True) -> list[Path]:
+    receivers = [receiver.name for receiver in scenario.receivers]
+    names = [NAVIGATION_NAME, SCENARIO_NAME]
+    if "I" in scenario.systems:
+        names.append(GRID_NAME)
+    if truth:
+        names += [truth_file.INDEX_NAME, *map(truth_file.table_name, receivers)]
+    observations = [observation_path(folder, name) for name in receivers]
+    return observations + [Path(folder, name) for name in names]
 
 
 def write_folder(
@@ -38,21 +50,15 @@ def write_folder(
     if math.isinf(scenario.duration_s):
         raise InputError("a run without end cannot be written to files")
     folder = Path(folder)
-    names = [receiver.name for receiver in scenario.receivers]
-    written = [observation_path(folder, name) for name in names]
-    written += [folder / NAVIGATION_NAME, folder / SCENARIO_NAME]
-    for name in names:
-        _write_receiver(world, name, folder, truth, on_epochs)
+    for receiver in scenario.receivers:
+        _write_receiver(world, receiver.name, folder, truth, on_epochs)
     write_navigation(folder / NAVIGATION_NAME, world.navigation())
     write_atomically(folder / SCENARIO_NAME, format_scenario(scenario))
     if "I" in scenario.systems:
         write_navic_log(folder / GRID_NAME, navic_subframes(world))
-        written.append(folder / GRID_NAME)
     if truth:
         write_atomically(folder / truth_file.INDEX_NAME, truth_file.format_index(world))
-        written += [folder / truth_file.INDEX_NAME]
-        written += [folder / truth_file.table_name(name) for name in names]
-    return written
+    return folder_paths(scenario, folder, truth=truth)
 
 
 def _write_receiver(

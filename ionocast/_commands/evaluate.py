@@ -8,6 +8,7 @@ from ionocast._commands import _options
 from ionocast._commands._input_options import input_options
 from ionocast._commands._shell_options import shell_option
 from ionocast._commands._smoothing_option import smoothing
+from ref_tools.files import refuse_overwriting
 from ref_tools.formats.input_options import InputOptions
 
 _Position = tuple[float, float, float] | None
@@ -90,12 +91,15 @@ def command(
 
     from ref_tools.formats.grids.inputs import read_grid
     from ref_tools.models.shell_parameters import parse_shell
-    from ref_tools.reports.evaluation.page import write_evaluation
+    from ref_tools.reports.evaluation.page import output_paths, write_evaluation
     from ref_tools.reports.evaluation.tables import print_tables
     from ref_tools.station.settings import StationSettings
-    from sim.evaluation.comparison import EvaluationSettings, evaluate
+    from sim.evaluation.comparison import evaluate
     from sim.evaluation.inputs import read_pair
+    from sim.evaluation.settings import EvaluationSettings
 
+    inputs = [reference_path, rover_path, *nav_paths, *filter(None, [grid_path])]
+    refuse_overwriting(inputs, output_paths(output))
     pair = read_pair(reference_path, rover_path, nav_paths, systems, options)
     station = StationSettings(
         interval_s=interval_s,

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from ionocast._commands import _options
+from ref_tools.files import refuse_overwriting
 
 
 @click.command()
@@ -41,11 +42,13 @@ def command(
     scenario.toml: edit it and pass it as SCENARIO to set places, motion, weather, errors and the
     link. Options override the file. --nav gives the orbits in place of the nominal ones.
     """
-    from sim.folder import write_folder
+    from sim.folder import folder_paths, write_folder
     from sim.request import Request
 
     request = Request(seed, start, hours, interval_s, systems, bubbles, storm)
     world = request.world(scenario_path, nav_paths)
+    # Not the scenario: editing DIR/scenario.toml and passing it back is the usual way to work.
+    refuse_overwriting(nav_paths, folder_paths(world.scenario, output))
     length = int(world.epoch_count) * len(world.scenario.receivers)
     with click.progressbar(length=length, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
         paths = write_folder(world, output, on_epochs=bar.update)

@@ -1,10 +1,9 @@
-"""Every correction method on one rover, side by side."""
+"""Judges every correction method on one rover: its delays, and the fixes that they give."""
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,14 +11,12 @@ import numpy as np
 
 from ref_tools.analysis.score import Score, TrueDelays, score
 from ref_tools.errors import InputError
-from ref_tools.files import StrPath
 from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.constants import ROVER_BAND, SYSTEM_NAMES
 from ref_tools.gnss.geodesy import to_enu
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import Observations
 from ref_tools.gnss.signals import single_frequency
-from ref_tools.models.grid import Grid
 from ref_tools.orbits.orbits import Orbits
 from ref_tools.positioning.accuracy import accuracy
 from ref_tools.positioning.fixes import Sky, corrected_fixes, rough_fixes
@@ -29,40 +26,19 @@ from ref_tools.positioning.rough import PositionTracker
 from ref_tools.positioning.smoothing import CarrierSmoother
 from ref_tools.positioning.tally import Tally, format_span
 from ref_tools.reports.evaluation.result import METHOD_LABELS, Evaluation, MethodResult, headline
-from ref_tools.station.estimator import make_packets
-from ref_tools.station.grid_source import grid_packets
-from ref_tools.station.settings import StationSettings
 from ref_tools.tec.screening import describe_left_out
 from ref_tools.tec.slant import SlantTec, slant_tec
-from sim.desktop_rover.unused_packets import distance_m, why_unused
+from sim.desktop_rover.unused_packets import distance_m
+from sim.evaluation.catalogue import Catalogue
 from sim.evaluation.inputs import check_given_position, true_position
 from sim.evaluation.methods import Correction, RoverView, without_warnings
-from wire_format.packet import Packet
+from sim.evaluation.settings import EvaluationSettings
 
 _log = logging.getLogger(__name__)
 
 _SKIP_S = 600.0
 _SHORT_RUN_S = 1800.0
 _SHORT_RUN_SKIP_S = 120.0
-
-
-@dataclass(frozen=True)
-class EvaluationSettings:
-    station: StationSettings = field(default_factory=StationSettings)
-    methods: Collection[str] = tuple(METHOD_LABELS)  # those that the inputs allow are run
-    rover_position_m: Sequence[float] | Floats | None = None  # the truth: (3,) or (epoch, 3)
-    smoothing_s: float = 0.0
-    skip_s: float | None = None  # default: 600 s, or 120 s in a run under half an hour
-    grid: Grid | None = None
-    link: Callable[[Floats], Floats] | None = None  # times sent -> times received; inf: lost
-    packets: Sequence[Packet] | None = None  # for "core" and "refined"; default: from `station`
-    micropython: Path | None = None  # runs the firmware for "refined"; default: CPython
-    source: str = "real"
-    paths: tuple[StrPath, StrPath] | None = None  # of reference and rover, for error messages
-
-    def __post_init__(self) -> None:
-        if not self.methods or set(self.methods) - set(METHOD_LABELS):
-            raise InputError(f"the methods must be some of {', '.join(METHOD_LABELS)}")
 
 
 def evaluate(
@@ -76,14 +52,6 @@ def evaluate(
     return _Comparison(reference, rover, navigation, settings or EvaluationSettings()).run(on_step)
 
 
-@contextmanager
-def _blaming(path: StrPath) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise error if error.path else InputError(error.cause, path) from None
-
-
 class _Comparison:
     def __init__(
         self,
@@ -93,7 +61,7 @@ class _Comparison:
         settings: EvaluationSettings,
     ) -> None:
         self._reference, self._navigation, self._settings = reference, navigation, settings
-        self._reference_path, self._rover_path = settings.paths or ("the reference", "the rover")
+        self._reference_path, self._rover_path = settings.paths
         self._notes: list[str] = []
         rows = self._common_epochs(rover)
         self._rover = rover.epochs(rows)
@@ -108,6 +76,7 @@ class _Comparison:
         stated_m = rover.site.position_m or (None if self._given_m is None else self._given_m[0])
         sky = Sky.seen_from(PositionTracker().follow(self._rough, stated_m), ranges)
         self._view = RoverView(single, ranges, sky, navigation, settings.link)
+        self._catalogue = Catalogue(reference, self._view, settings, self._notes.append)
         self._tally(self._rough).check(self._rover_path)
         if self._given_m is not None:
             check_given_position(self._given_m, self._rough, self._rover_path)
@@ -140,29 +109,6 @@ class _Comparison:
         return _SKIP_S if duration_s >= _SHORT_RUN_S else min(_SHORT_RUN_SKIP_S, duration_s // 2)
 
     @cached_property
-    def _packets(self) -> Sequence[Packet]:
-        if self._settings.packets is not None:
-            return self._settings.packets
-        station = replace(self._settings.station, method="robust")
-        with _blaming(self._reference_path):
-            return make_packets([self._reference], self._navigation, station)
-
-    def _published(self, name: str) -> Correction:
-        """TSE and MPR may well have no solution, and that is a result."""
-        method, _, from_grid = name.partition("-")
-        station, grid = replace(self._settings.station, method=method), self._settings.grid
-        try:
-            with without_warnings():
-                if from_grid and grid:
-                    packets = list(grid_packets(grid, [self._reference], self._navigation, station))
-                else:
-                    packets = make_packets([self._reference], self._navigation, station)
-        except InputError as error:
-            self._notes.append(f"{METHOD_LABELS[name]} shows only its fallback: {error.cause}")
-            packets = []
-        return self._view.from_packets(packets)
-
-    @cached_property
     def _slant(self) -> SlantTec | None:
         try:
             with without_warnings():
@@ -175,40 +121,6 @@ class _Comparison:
                 f"no true delay for some or all of {describe_left_out(slant.left_out)}"
             )
         return slant
-
-    def _recipes(self) -> dict[str, Callable[[], Correction]]:
-        """For the methods that are wanted and that the inputs allow."""
-        view, settings, grid, slant = self._view, self._settings, self._settings.grid, self._slant
-        recipes: dict[str, Callable[[], Correction]] = {
-            "refined": lambda: view.on_firmware(self._packets, settings.micropython),
-            "core": lambda: view.from_packets([packet.core_only() for packet in self._packets]),
-            "none": view.uncorrected,
-            "tse": lambda: self._published("tse"),
-            "mpr": lambda: self._published("mpr"),
-        }
-        if self._navigation.klobuchar:
-            recipes["klobuchar"] = view.klobuchar
-        if self._navigation.nequick:
-            recipes["nequick"] = view.nequick
-        if grid:
-            recipes["grid"] = lambda: view.grid(grid)
-            recipes["tse-grid"] = lambda: self._published("tse-grid")
-            recipes["mpr-grid"] = lambda: self._published("mpr-grid")
-        if slant:
-            recipes["dual"] = lambda: view.dual_frequency(slant, settings.smoothing_s)
-            recipes["levelled"] = lambda: view.levelled(slant)
-        return {name: recipe for name, recipe in recipes.items() if name in settings.methods}
-
-    def _check_answers(self, name: str, correction: Correction) -> None:
-        if correction.answered.any():
-            return
-        if name in ("refined", "core") and not self._settings.link:
-            first_s, last_s = self._rover.time_s[[0, -1]]
-            rover_m = self._view.sky.receiver_m[-1]
-            cause = why_unused(self._packets, first_s, last_s, rover_m, Counter())
-            raise InputError(cause, self._reference_path)
-        if name == "grid":
-            raise InputError("the grid covers none of its rays, in time or place", self._rover_path)
 
     def _score(self, name: str, correction: Correction, truth: TrueDelays | None) -> Score | None:
         if truth is None or name == "levelled":
@@ -225,10 +137,9 @@ class _Comparison:
         adjustment_m = CarrierSmoother(self._settings.smoothing_s).adjustment_m(view.single)
         ranges = replace(view.ranges, code_m=view.ranges.code_m + adjustment_m)
         corrections, fixes = {}, {}
-        for name, recipe in self._recipes().items():
+        for name, recipe in self._catalogue.recipes(self._slant).items():
             on_step(METHOD_LABELS[name])
             corrections[name] = one = recipe()
-            self._check_answers(name, one)
             fixes[name] = corrected_fixes(ranges, self._rough, view.sky, one.delay_m, one.sigma_m)
         if not fixes:
             raise InputError("the inputs allow none of the chosen methods")
@@ -291,7 +202,7 @@ class _Comparison:
         rover_m = np.nanmedian(self._view.sky.receiver_m, axis=0)
         reference_m = self._settings.station.position_m or self._reference.site.position_m
         if reference_m is None:
-            return distance_m(self._packets[0], rover_m)
+            return distance_m(self._catalogue.packets[0], rover_m)
         return float(np.linalg.norm(rover_m - reference_m))
 
     def _conditions(self, how_known: str) -> dict[str, str]:

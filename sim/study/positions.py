@@ -10,8 +10,9 @@ from ref_tools.positioning.accuracy import Accuracy
 from ref_tools.reports.evaluation.plots import error_ellipses
 from ref_tools.reports.evaluation.result import Evaluation
 from ref_tools.reports.html import Cell, Markup, picture, table
-from sim.evaluation.comparison import EvaluationSettings, evaluate
+from sim.evaluation.comparison import evaluate
 from sim.evaluation.methods import without_warnings
+from sim.evaluation.settings import EvaluationSettings
 from sim.scenario import Receiver, Scenario
 from sim.study import published
 from sim.study.experiment import SIGMA, Claim, Finding, Plan, label, span, tally

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks._recordings import RECORDINGS
 from ref_tools.formats.rinex.writer import write_observations
 from ref_tools.gnss.gpstime import DAY_S
 from sim.scenario import REFERENCE
@@ -62,6 +63,8 @@ def test_table_json_and_page_show_the_same_figures(evaluate, tmp_path):
         assert re.search(rf"Refined +{figure:.2f} ", outcome.out)
         assert f'<td>Refined</td><td class="number">{figure:.2f}</td>' in page
     assert "<b>[red]A&B corrected" in outcome.out
+    assert f"(Refined): {refined['delay']['rms_m']:.2f} m in delay" in outcome.out
+    assert "Even the true delays" not in outcome.out
     assert "&lt;b&gt;[red]A&amp;B corrected" in page
     sources = re.findall(r'(?:src|href)="(.{9})', page)
     assert sources.count("data:imag") == 6
@@ -85,3 +88,19 @@ def test_bad_input_gets_its_cause_and_no_output(cause, evaluate, tmp_path):
     assert outcome.code == 2
     assert re.search(cause, outcome.err.splitlines()[-1])
     assert not (tmp_path / "out").exists()
+
+
+def test_an_input_is_not_overwritten(evaluate, tmp_path):
+    (tmp_path / "out").mkdir()
+    (misnamed := tmp_path / "out" / "report.html").write_bytes(half_hour().nav_path.read_bytes())
+    assert "is also an input" in evaluate(nav=misnamed).err
+
+
+def test_a_position_worse_than_klobuchars_is_explained_in_the_terminal(evaluate, data):
+    geonet = RECORDINGS["GEONET"]
+    outcome = evaluate(
+        reference=geonet.reference_path(data),
+        rover=geonet.rover_path(data),
+        nav=geonet.navigation_paths(data)[0],
+    )
+    assert "Even the true delays give worse positions here than Klobuchar" in outcome.out

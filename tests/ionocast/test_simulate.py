@@ -75,3 +75,11 @@ def test_bad_options_are_named_and_write_nothing(cli, tmp_path, options, cause):
     assert done.code == 2
     assert cause in done.err
     assert not (tmp_path / "out").exists()
+
+
+def test_the_navigation_file_given_is_not_overwritten(cli, tmp_path):
+    nav_path, content = tmp_path / "navigation.rnx", short_run().nav_path.read_bytes()
+    nav_path.write_bytes(content)
+    outcome = cli("simulate", "--nav", nav_path, "-o", tmp_path, "--hours", 0.1)
+    assert outcome.code == 2
+    assert contents(tmp_path) == {"navigation.rnx": content}

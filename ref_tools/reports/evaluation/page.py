@@ -4,27 +4,12 @@ from pathlib import Path
 
 from ref_tools.files import StrPath, write_atomically
 from ref_tools.reports import html
-from ref_tools.reports.evaluation import plots, tables
+from ref_tools.reports.evaluation import plots, tables, wording
 from ref_tools.reports.evaluation.result import METHOD_LABELS, Evaluation
 from ref_tools.reports.html import Markup, Section, picture
 
 REPORT_NAME = "report.html"
 JSON_NAME = "evaluation.json"
-
-_WHAT_IT_IS = {
-    "none": "No ionospheric correction.",
-    "klobuchar": "The eight coefficients that GPS and NavIC broadcast.",
-    "nequick": "The three coefficients that Galileo broadcasts, integrated along each ray.",
-    "grid": "Vertical delays interpolated from the given grid.",
-    "tse-grid": "TSE fitted to the grid's delays, as a single-frequency reference would.",
-    "mpr-grid": "MPR fitted to the grid's delays, as a single-frequency reference would.",
-    "tse": "Desai and Shah's Taylor series (2019): six coefficients from one epoch.",
-    "mpr": "Desai and Shah's polynomial regression (2020): six coefficients from one epoch.",
-    "core": "Ionocast's core packet: six regularised coefficients from the recent past.",
-    "refined": "The core packet with a residual and its rate for each satellite.",
-    "dual": "The rover's own two codes, epoch by epoch: unbiased, but noisy.",
-    "levelled": "The true delays, on the satellites that have them. No live rover can know them.",
-}
 
 
 def _table(evaluation: Evaluation, table: tables.Table) -> Markup:
@@ -51,21 +36,19 @@ def _headlines(evaluation: Evaluation) -> list[tuple[str, str]]:
 
 
 def _summary(evaluation: Evaluation) -> Section:
-    parts: list[Markup | str] = [
-        f"With the correction \N{LEFT DOUBLE QUOTATION MARK}{METHOD_LABELS[evaluation.headline]}"
-        "\N{RIGHT DOUBLE QUOTATION MARK}, the single-frequency rover achieved:",
-        html.cards(_headlines(evaluation)),
-    ]
+    ours = evaluation.headline
+    notes = wording.caveats(evaluation)
     if evaluation.source != "real":
-        parts.append(html.note(f"Every figure on this page rests on {evaluation.source} data."))
-    if evaluation.distance_m < 1:
-        parts.append(
-            html.note(
-                "One antenna is both reference and rover. That flatters the packets: distance "
-                "plays no part, and the truth shares the reference's errors."
-            )
-        )
-    return Section("Summary", parts)
+        notes.insert(0, f"Every figure on this page rests on {evaluation.source} data.")
+    return Section(
+        "Summary",
+        [
+            f"The single-frequency rover's errors with {METHOD_LABELS[ours]}. "
+            + wording.WHAT_IT_IS[ours],
+            html.cards(_headlines(evaluation)),
+            *map(html.note, notes),
+        ],
+    )
 
 
 def _delays(evaluation: Evaluation) -> Section:
@@ -84,7 +67,8 @@ def _delays(evaluation: Evaluation) -> Section:
         ]
         caption += (
             " The truth is known only up to the receiver's bias, so one constant per system moves "
-            f"it onto {METHOD_LABELS[evaluation.headline]}."
+            f"it onto {METHOD_LABELS[evaluation.headline]}. Until the first packet, the packets' "
+            "methods fall back to Klobuchar."
         )
     parts += [
         picture(plots.delays_per_satellite(evaluation), caption),
@@ -133,45 +117,43 @@ def _positions(evaluation: Evaluation) -> list[Section]:
             "Horizontal errors and their 95% ellipses, on one scale. The cross is the truth.",
         ),
     ]
-    truth, broadcast = (evaluation.methods.get(name) for name in ("levelled", "klobuchar"))
-    floor, baseline = truth and truth.accuracy, broadcast and broadcast.accuracy
-    if floor and baseline and floor.rms_3d_m > baseline.rms_3d_m:
-        caveat = (
-            "Even the true delays give worse positions here than Klobuchar does. Other errors "
-            "dominate this run (orbits, code biases, or the position taken as true), so the "
-            "positions say little about the ionospheric methods."
-        )
-        parts.insert(2, html.note(caveat))
     return [Section("Positions", parts)]
 
 
 def _method(evaluation: Evaluation) -> Section:
-    traffic = tables.traffic_table(evaluation)
-    parts: list[Markup | str] = [
-        html.facts({METHOD_LABELS[name]: _WHAT_IT_IS[name] for name in evaluation.methods})
-    ]
-    if traffic.rows:
-        parts += ["Packets as sent, without framing:", _table(evaluation, traffic)]
-    return Section("Methods", parts)
+    meanings = {METHOD_LABELS[name]: wording.WHAT_IT_IS[name] for name in evaluation.methods}
+    return Section("Methods", [html.facts(meanings)])
+
+
+def _traffic(evaluation: Evaluation) -> list[Section]:
+    table = tables.traffic_table(evaluation)
+    if not table.rows:
+        return []
+    return [Section(table.title, ["As sent, without framing.", _table(evaluation, table)])]
 
 
 def evaluation_sections(evaluation: Evaluation) -> list[Section]:
     notes = (html.note(f"{text[0].upper()}{text[1:]}.") for text in evaluation.notes)
     return [
         _summary(evaluation),
+        _method(evaluation),
         _delays(evaluation),
         *_integrity(evaluation),
         *_positions(evaluation),
-        _method(evaluation),
+        *_traffic(evaluation),
         Section("Conditions", [html.facts(evaluation.conditions), *notes]),
     ]
+
+
+def output_paths(folder: StrPath) -> list[Path]:
+    return [Path(folder, REPORT_NAME), Path(folder, JSON_NAME)]
 
 
 def write_evaluation(evaluation: Evaluation, folder: StrPath) -> Path:
     """Write the page and the JSON, and return the page's path."""
     page = html.page(
         "Ionospheric corrections compared",
-        tables.describe(evaluation) + ".",
+        wording.describe(evaluation),
         evaluation_sections(evaluation),
     )
     write_atomically(Path(folder, JSON_NAME), tables.to_json(evaluation))

@@ -7,6 +7,7 @@ from typing import Any
 
 from ref_tools.analysis.score import Score
 from ref_tools.gnss.gpstime import format_time
+from ref_tools.reports.evaluation import wording
 from ref_tools.reports.evaluation.result import METHOD_LABELS, Evaluation
 from ref_tools.reports.html import Cell, format_cell
 
@@ -69,23 +70,14 @@ def traffic_table(evaluation: Evaluation) -> Table:
     return Table("Packets", ("Sent", "Mean bytes", "Largest", "Bytes an hour"), rows)
 
 
-def describe(evaluation: Evaluation) -> str:
-    first, last = (format_time(evaluation.time_s[row]) for row in (0, -1))
-    return (
-        f"{evaluation.rover_name} corrected from {evaluation.reference_name}, "
-        f"{evaluation.distance_m / 1000:.1f} km away; {first} to {last} GPS time; "
-        f"{evaluation.source} data"
-    )
-
-
 def print_tables(evaluation: Evaluation) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table as TerminalTable
 
     console = Console(markup=False, highlight=False, emoji=False)
-    console.width = max(console.width, 80)  # narrower, and rich would cut digits off
-    console.print(describe(evaluation), soft_wrap=True)
+    console.width = min(max(console.width, 80), 100)  # under 80, rich would cut digits off
+    console.print(wording.describe(evaluation))
     for table in (delay_table(evaluation), position_table(evaluation)):
         if not table.rows:
             continue
@@ -98,6 +90,8 @@ def print_tables(evaluation: Evaluation) -> None:
             shown.add_row(*map(format_cell, row), style=style)
         console.print(f"\n{table.title}", style="bold")
         console.print(shown)
+    for paragraph in (wording.verdict(evaluation), *wording.caveats(evaluation)):
+        console.print(f"\n{paragraph}")
 
 
 def _score_figures(score: Score) -> dict[str, float]:

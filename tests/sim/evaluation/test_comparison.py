@@ -16,7 +16,8 @@ from ref_tools.reports.evaluation.tables import to_json, traffic_table
 from ref_tools.station.estimator import make_packets
 from ref_tools.station.settings import StationSettings
 from sim.desktop_rover.rover import DesktopRover
-from sim.evaluation.comparison import EvaluationSettings, evaluate
+from sim.evaluation.comparison import evaluate
+from sim.evaluation.settings import EvaluationSettings
 from sim.scenario import REFERENCE, ROVER
 from tests.support.rover import half_hour, one_frequency, steady_packets, without_position
 from tests.support.simulated import short_run
