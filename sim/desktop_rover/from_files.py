@@ -18,7 +18,7 @@ from ref_tools.gnss.constants import SYSTEMS
 from ref_tools.models.rover_twin import CORE, NONE, SOURCES
 from sim.desktop_rover.rover import DesktopRover, RoverSettings
 from sim.desktop_rover.rows import DELAYS_HEADER, FIXES_HEADER, delay_rows, fix_rows
-from sim.desktop_rover.unused_packets import describe_refusals, why_unused
+from sim.desktop_rover.unused_packets import describe_refusals, out_of_reach, why_unused
 from wire_format.codec import PacketError, decode
 from wire_format.packet import Packet
 
@@ -62,9 +62,13 @@ def run_rover(
         tally, verdicts = rover.tally, rover.firmware.verdicts
         tally.check(observation_path, needs_fixes=settings.fixes)
         if packet_paths and not by_source[CORE:].any():
-            rover_m = result.sky.receiver_m[-1]
-            cause = why_unused(packets, tally.first_s, tally.last_s, rover_m, verdicts)
-            raise InputError(cause, ", ".join(map(str, packet_paths)))
+            run = tally.first_s, tally.last_s, result.sky.receiver_m[-1]
+            error = InputError(
+                why_unused(packets, *run, verdicts), ", ".join(map(str, packet_paths))
+            )
+            if not out_of_reach(packets, *run):
+                raise error
+            _log.warning("%s", error)  # a rover may well be out of range: that is no bad input
     tally.warn(needs_fixes=settings.fixes)
     if settings.fixes and settings.smoothing_s and not rover.smoother.saw_carrier:
         _log.warning("%s: no carrier on the rover's band, so no smoothing", observation_path)

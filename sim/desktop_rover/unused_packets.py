@@ -36,6 +36,20 @@ def distance_m(packet: Packet, rover_m: Floats) -> float:
     return float(2 * EARTH_RADIUS_M * np.arcsin(np.linalg.norm(station_up - rover_up) / 2))
 
 
+def _timely(packets: Sequence[Packet], first_s: float, last_s: float) -> list[Packet]:
+    return [one for one in packets if one.time_s <= last_s + 0.5 and expiry_s(one) >= first_s]
+
+
+def _nearest_km(packets: Sequence[Packet], rover_m: Floats) -> float:
+    return min(distance_m(packet, rover_m) for packet in packets) / 1000
+
+
+def out_of_reach(packets: Sequence[Packet], first_s: float, last_s: float, rover_m: Floats) -> bool:
+    """Whether there are packets of the rover's time, all from too far away."""
+    timely = _timely(packets, first_s, last_s)
+    return bool(timely) and _nearest_km(timely, rover_m) > MAX_DISTANCE_KM
+
+
 def why_unused(
     packets: Sequence[Packet],
     first_s: float,
@@ -43,14 +57,14 @@ def why_unused(
     rover_m: Floats,
     verdicts: Counter[str],
 ) -> str:
-    timely = [one for one in packets if one.time_s <= last_s + 0.5 and expiry_s(one) >= first_s]
+    timely = _timely(packets, first_s, last_s)
     if not timely:
         times_s = [packet.time_s for packet in packets]
         return (
             f"no common time: the packets run from {format_span(min(times_s), max(times_s))}, "
             f"the rover from {format_span(first_s, last_s)}"
         )
-    nearest_km = min(distance_m(packet, rover_m) for packet in timely) / 1000
+    nearest_km = _nearest_km(timely, rover_m)
     if nearest_km > MAX_DISTANCE_KM:
         return (
             f"the packets are for another place: the nearest station is {nearest_km:,.0f} km from "

@@ -15,6 +15,7 @@ from tests.support.rover import (
     csv_columns,
     fix_positions_m,
     half_hour,
+    one_frequency,
     steady_packets,
     without_position,
 )
@@ -128,6 +129,22 @@ def test_packets_that_fail_the_key_are_counted(rover, saved):
     assert "packets refused: 2 unsigned" in outcome.err
 
 
+def test_a_rover_out_of_range_falls_back_and_says_so(rover, saved, out):
+    outcome = rover("--packets", saved(steady_packets(latitude_deg=31.16)))
+    assert outcome.code == 0
+    assert "another place: the nearest station is 1,11" in outcome.err
+    assert set(csv_columns(out / "d.csv")["source"]) == {"klobuchar"}
+
+
+def test_the_second_frequency_changes_nothing(rover, saved, out):
+    options = "--packets", saved(steady_packets()), "--smooth", 100
+    texts = []
+    for observations in (half_hour().rover, one_frequency(half_hour().rover)):
+        assert rover(*options, obs=saved(observations)).code == 0
+        texts.append([(out / name).read_text() for name in ("d.csv", "f.csv")])
+    assert texts[0] == texts[1]
+
+
 def three_satellites(observations):
     keep = np.where(np.isin(observations.sats, ["I02", "I03", "I06"]), 0, np.nan)
     return replace(observations, values={c: t + keep for c, t in observations.values.items()})
@@ -159,9 +176,6 @@ BAD_INPUTS = {
     "not a packet file": lambda rover, saved: rover("--packets", half_hour().nav_path),
     "no common time: the packets run from 2024-03-21": lambda rover, saved: rover(
         "--packets", saved(a_day_later(steady_packets()))
-    ),
-    "another place: the nearest station is 1,11": lambda rover, saved: rover(
-        "--packets", saved(steady_packets(latitude_deg=31.16))
     ),
     "refused: 6 signed with another key": lambda rover, saved: rover(
         "--packets", saved(steady_packets(), KEY), "--key-file", saved(b"ab" * 16)
