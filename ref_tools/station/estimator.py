@@ -2,14 +2,12 @@
 
 import logging
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
-from ref_tools.errors import InputError
 from ref_tools.gnss.constants import SYSTEM_NAMES
 from ref_tools.gnss.geodesy import to_geodetic
 from ref_tools.gnss.gpstime import format_time
@@ -23,17 +21,17 @@ from ref_tools.station.broadcast import Broadcast
 from ref_tools.station.forecast import forecast
 from ref_tools.station.front_end import NO_EPHEMERIS, Prepared, Station, prepare
 from ref_tools.station.location import located
+from ref_tools.station.logbook import Logbook
 from ref_tools.station.monitor import Estimate, Monitor
 from ref_tools.station.pairing import first_change
 from ref_tools.station.published import published_packet
 from ref_tools.station.robust import robust_packet
-from ref_tools.station.schedule import Run, Schedule, Step
+from ref_tools.station.schedule import Run, Schedule
 from ref_tools.station.settings import StationSettings
 from ref_tools.station.sky import NOW, Sky
 from ref_tools.station.sky_filter import SkyFilter
 from ref_tools.station.state import StationState, from_bytes, to_bytes
 from ref_tools.station.watch import Watch
-from ref_tools.tec.screening import describe_left_out
 from wire_format.packet import Packet
 
 _log = logging.getLogger(__name__)
@@ -69,35 +67,19 @@ class ReferenceStation:
         self._orbits = Orbits(navigation)
         self._broadcast = Broadcast(navigation)
         self._state = StationState(Schedule(int(settings.interval_s), settings.send_early))
-        self._first_epoch_s = math.nan
-        self._packets = self._early_packets = self._satellites = 0
-        self._problem = ""
-        self._missed: Counter[str] = Counter()
-        self._left_out: dict[str, str] = {}
-        self._named: set[tuple[str, str]] = set()
-        self._systems_seen: set[str] = set()
+        self._logbook = Logbook()
 
     def process(self, block: Observations) -> list[Packet]:
         """Epochs no later than those already seen are ignored."""
-        if len(block) and math.isnan(self._first_epoch_s):
-            self._first_epoch_s = float(block.time_s[0])
+        if len(block) and math.isnan(self._logbook.first_epoch_s):
+            self._logbook.first_epoch_s = float(block.time_s[0])
         packets = [packet for run in self._state.schedule.runs(block) for packet in self._run(run)]
-        self._packets += len(packets)
+        self._logbook.packets += len(packets)
         return packets
 
     def finish(self) -> None:
         """Report what was missed; with no packet at all, that is an InputError."""
-        if not self._packets:
-            if math.isnan(self._first_epoch_s):
-                raise InputError("no packet: there are no epochs")
-            times_s = self._first_epoch_s, self._state.schedule.last_epoch_s
-            causes = [cause for cause, _ in self._missed.most_common(1)]
-            cause = causes[0] if causes else "the first one needs 10 s of observations"
-            raise InputError(f"no packet from {' to '.join(map(format_time, times_s))}: {cause}")
-        for cause, count in (+self._missed).items():
-            _log.warning("no packet at %d attempts: %s", count, cause)
-        for system in sorted(self._systems_seen - set(self._state.pairs)):
-            _log.warning("%s has no second frequency, and is not used", SYSTEM_NAMES[system])
+        self._logbook.close(self._state.schedule.last_epoch_s, self._state.pairs)
 
     def state(self) -> bytes:
         return to_bytes(self._state)
@@ -115,8 +97,8 @@ class ReferenceStation:
         return Status(
             self._state.schedule.last_epoch_s,
             tuple(map(str, pairs.values())),
-            self._satellites,
-            dict(self._left_out),
+            self._logbook.satellites,
+            dict(self._logbook.left_out),
             float(monitor.filter.mean[0]) if monitor else math.nan,
             {
                 system: monitor.filter.receiver_bias_tecu(system) / pair.tecu_per_ns
@@ -124,8 +106,8 @@ class ReferenceStation:
                 if monitor
             },
             monitor.slips if monitor else 0,
-            self._early_packets,
-            self._problem,
+            self._logbook.early_packets,
+            self._logbook.problem,
         )
 
     def _run(self, run: Run) -> Iterator[Packet]:
@@ -147,7 +129,7 @@ class ReferenceStation:
     def _steady_run(self, run: Run) -> Iterator[Packet]:
         state, settings = self._state, self._settings
         seen = {sat[0] for sat in run.epochs.sats} & set(settings.systems)
-        self._systems_seen |= seen
+        self._logbook.systems_seen |= seen
         try:
             if not seen:
                 names = " or ".join(SYSTEM_NAMES[system] for system in settings.systems)
@@ -157,23 +139,18 @@ class ReferenceStation:
             position_m = np.array(self._locate(run.epochs))
         except _NoPacketError as problem:
             for step in run.steps:
-                self._miss(step, problem)
+                self._logbook.missed(str(problem), step.packet_due)
             return
         latitude_rad, longitude_rad, _ = map(float, to_geodetic(position_m))
         shell = settings.shell_at(run.steps[0].time_s)
         station = Station(position_m, shell, state.pairs, settings.interval_s)
         known = self._broadcast.sats(settings.systems)
         for prepared in prepare(run, station, known, self._orbits, state.slips):
-            self._problem, self._left_out = "", {}
             try:
                 if packet := self._step(prepared, (latitude_rad, longitude_rad)):
                     yield packet
             except _NoPacketError as problem:
-                self._miss(prepared.step, problem)
-
-    def _miss(self, step: Step, problem: _NoPacketError) -> None:
-        self._problem, self._satellites = str(problem), 0
-        self._missed[self._problem] += step.packet_due
+                self._logbook.missed(str(problem), prepared.step.packet_due)
 
     def _no_second_frequency(self) -> str:
         asked = " or ".join(self._settings.signals)
@@ -199,10 +176,9 @@ class ReferenceStation:
             self._start_biases(state.pairs)
         estimate = state.monitor.step(prepared.samples, sky, station_rad[0])
         noisy = compress(sky.sats, estimate.noisy.tolist())
-        self._left_out = dict.fromkeys(noisy, "code does not follow carrier") | prepared.left_out
-        self._name_left_out(step.time_s)
-        self._satellites = int(estimate.measured.sum())
-        if self._satellites < _LEAST_SATELLITES:
+        left_out = dict.fromkeys(noisy, "code does not follow carrier") | prepared.left_out
+        self._logbook.measured(step.time_s, int(estimate.measured.sum()), left_out)
+        if self._logbook.satellites < _LEAST_SATELLITES:
             raise _NoPacketError("fewer than two satellites are usable")
         state.schedule.warm_steps += 1
 
@@ -210,7 +186,7 @@ class ReferenceStation:
         if not step.packet_due:
             if not (watch and watch.has_moved(step.time_s, station_rad, sky, estimate)):
                 return None
-            self._early_packets += 1
+            self._logbook.early_packets += 1
         packet = self._packet(step.time_s, station_rad, sky, estimate, state.monitor)
         if self._settings.send_early:
             state.watch = Watch.over(packet, station_rad, sky, estimate)
@@ -252,15 +228,6 @@ class ReferenceStation:
             self._state.monitor = None
         self._state.position_m = position_m
         return position_m
-
-    def _name_left_out(self, time_s: int) -> None:
-        """Each satellite once for each cause."""
-        new = {
-            sat: cause for sat, cause in self._left_out.items() if (sat, cause) not in self._named
-        }
-        if new:
-            self._named.update(new.items())
-            _log.warning("%s: left out %s", format_time(time_s), describe_left_out(new))
 
     def _packet(
         self,

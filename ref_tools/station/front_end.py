@@ -60,19 +60,21 @@ def _screened(run: Run, dual: DualFrequency, look: Look) -> tuple[DualFrequency,
         dual, first_code_m=dual.first_code_m[newest], second_code_m=dual.second_code_m[newest]
     )
     range_m, clock_s = look.range_m[NOW::ROWS], look.clock_s[NOW::ROWS]
-    by_step = {
+    checks = {
         NO_EPHEMERIS: np.isnan(range_m),
         "marked unhealthy": ~look.healthy[NOW::ROWS],
         "ranges disagree with its orbit": far_from_others(
             range_errors_m(at_newest, range_m, clock_s), dual.sats, WORST_RANGE_M
         ),
+        "TEC is impossible": np.logical_or.reduceat(
+            far_from_others(dual.code_tecu, dual.sats, WORST_TECU), starts
+        ),
     }
-    by_sample = {cause: np.repeat(found, lengths, axis=0) for cause, found in by_step.items()}
-    by_sample["TEC is impossible"] = far_from_others(dual.code_tecu, dual.sats, WORST_TECU)
-    kept, faults = np.isfinite(dual.first_code_m), {}
-    for cause, found in by_sample.items():
-        faults[cause] = np.logical_or.reduceat(kept & found, starts)
+    kept, faults = np.logical_or.reduceat(np.isfinite(dual.first_code_m), starts), {}
+    for cause, found in checks.items():
+        faults[cause] = kept & found
         kept &= ~found
+    kept = np.repeat(kept, lengths, axis=0)
     code_m, phase_m = (np.where(kept, t, np.nan) for t in (dual.first_code_m, dual.first_phase_m))
     return replace(dual, first_code_m=code_m, first_phase_m=phase_m), faults
 

@@ -10,6 +10,7 @@ from ref_tools.station.sky import NOW, VALIDITY, Sky, along_past
 from ref_tools.station.sky_filter import SkyFilter
 from ref_tools.station.tracks import (
     BIN_S,
+    CALMEST_TECU,
     HISTORY_S,
     LAG_S,
     UNKNOWN_TECU2,
@@ -17,17 +18,18 @@ from ref_tools.station.tracks import (
     Tracked,
     Tracks,
 )
-from ref_tools.tec.screening import NOISIEST_CODE_M
+from ref_tools.tec.screening import NOISIEST_CODE_M, median_of_known
 
-FIRST_CODE_NOISE_M = 0.3  # of the difference of two codes, overhead, until it has been learnt
-NOISE_POWER = 1.3  # code noise grows as 1 / (sine of elevation + 0.1) to this power
-MULTIPATH_S = 60.0  # code errors this far apart count as independent
-SLOW_ERROR_FACTOR = 2.0  # of the variance: part of the code's error outlasts a step
-LEARNING_S = 3600.0
-SURPRISE_LIMIT = 32.0  # squared sigmas from the known level, beyond which a slip was missed
-STIR_FACTOR = 3.0  # a rough ray's residual wanders by this many times its roughness squared
-MISSED_FACTOR = 0.01  # and its level, through slips too small to see, by this many
-SLIPPERY_TECU2 = 0.1  # where one slip was seen, another may have been missed
+_FIRST_CODE_NOISE_M = 0.3  # of the difference of two codes, overhead, until it has been learnt
+_NOISE_POWER = 1.5  # code noise grows as 1 / (sine of elevation + 0.1) to this power
+_MULTIPATH_S = 60.0  # code errors this far apart count as independent
+_SLOW_ERROR_FACTOR = 2.0  # of the variance: part of the code's error outlasts a step
+_LEARNING_S = 3600.0
+_SURPRISE_LIMIT = 32.0  # squared sigmas from the known level, beyond which a slip was missed
+_WILD_SIGMAS = 3.0  # code further from the step's median counts for less
+_STIR_FACTOR = 3.0  # a rough ray's residual wanders by this many times its roughness squared
+_MISSED_FACTOR = 0.003  # and its level, through slips too small to see, by this many
+_SLIPPERY_TECU2 = 0.1  # where one slip was seen, another may have been missed
 _CARRIER_TECU = 0.1
 _LONGEST_IDLE_S = 300.0
 
@@ -59,9 +61,9 @@ class Monitor:
         elapsed_s = now_s - self.filter.time_s
         tracked = self.tracks.advance(samples)
         self.slips += int(tracked.slips.sum())
-        rough_tecu2 = (tracked.roughness_tecu**2 + 0.003) * (elapsed_s / BIN_S)
-        self.filter.advance(now_s, sky, latitude_rad, STIR_FACTOR * rough_tecu2)
-        missed_tecu2 = MISSED_FACTOR * rough_tecu2 + SLIPPERY_TECU2 * tracked.slips
+        rough_tecu2 = (tracked.roughness_tecu**2 + CALMEST_TECU**2) * (elapsed_s / BIN_S)
+        self.filter.advance(now_s, sky, latitude_rad, _STIR_FACTOR * rough_tecu2)
+        missed_tecu2 = _MISSED_FACTOR * rough_tecu2 + _SLIPPERY_TECU2 * tracked.slips
         self.filter.slip(tracked.jump_tecu, tracked.jump_tecu2 + missed_tecu2)
 
         level_tecu, level_tecu2, noisy = self._code_levels(samples, sky, tracked, elapsed_s)
@@ -98,38 +100,44 @@ class Monitor:
         """Each arc's level by this step's code, NaN where there is none; its variance; `noisy`."""
         time_s = samples.time_s
         spacing_s = (time_s[-1] - time_s[0]) / max(len(time_s) - 1, 1) or elapsed_s
-        alike = max(MULTIPATH_S / max(spacing_s, 0.01), 1)  # samples that share one error
+        alike = max(_MULTIPATH_S / max(spacing_s, 0.01), 1)  # samples that share one error
         offset_s = np.maximum(time_s - time_s[-1], -HISTORY_S)[:, None]
         sine = np.maximum(along_past(np.sin(sky.elevation_rad), offset_s), 0)
-        noise_m = np.array([self.code_noise_m.get(sat[0], FIRST_CODE_NOISE_M) for sat in sky.sats])
+        noise_m = np.array([self.code_noise_m.get(sat[0], _FIRST_CODE_NOISE_M) for sat in sky.sats])
         sample_tecu2 = (
-            alike * (noise_m * samples.tecu_per_m) ** 2 / (sine + 0.1) ** (2 * NOISE_POWER)
+            alike * (noise_m * samples.tecu_per_m) ** 2 / (sine + 0.1) ** (2 * _NOISE_POWER)
         )
 
         present = np.isfinite(tracked.offset_tecu)
         count = present.sum(axis=0)
         weight = present / (sample_tecu2 + count * tracked.offset_tecu2)
-        offset_tecu = np.where(present, tracked.offset_tecu, 0)
+        middle_tecu = median_of_known(tracked.offset_tecu, axis=0)[0]
+        apart_tecu = np.where(present, tracked.offset_tecu - middle_tecu, 0)
+        noisy = 3 * (np.abs(apart_tecu) > NOISIEST_CODE_M * samples.tecu_per_m).sum(axis=0) > count
+        # Wild code is common for a moment after lock is regained.
+        weight /= np.maximum(weight * alike * (apart_tecu / _WILD_SIGMAS) ** 2, 1)
         expected_tecu2 = 1 / np.where(count, weight.sum(axis=0), np.nan)
-        level_tecu = (weight * offset_tecu).sum(axis=0) * expected_tecu2
-        scatter_tecu2 = (weight * (offset_tecu - level_tecu) ** 2).sum(axis=0) * expected_tecu2
-        noisy = scatter_tecu2 > (NOISIEST_CODE_M * samples.tecu_per_m) ** 2
-        level_tecu[noisy] = np.nan
+        shift_tecu = (weight * apart_tecu).sum(axis=0) * expected_tecu2
+        scatter_tecu2 = (weight * (apart_tecu - shift_tecu) ** 2).sum(axis=0) * expected_tecu2
+        level_tecu = np.where(noisy, np.nan, middle_tecu + shift_tecu)
+        level_tecu2 = np.maximum(expected_tecu2, scatter_tecu2 * alike / np.maximum(count, 1))
 
         known_tecu, known_tecu2 = self.filter.levels
         both_tecu2 = expected_tecu2 + known_tecu2
         surprise2 = (level_tecu - known_tecu) ** 2 / both_tecu2
         self._learn_noise(sky, surprise2, known_tecu2 < expected_tecu2, elapsed_s)
-        self.filter.slip(0, np.fmax((surprise2 / SURPRISE_LIMIT - 1) * both_tecu2, 0))
-        seen_tecu2 = scatter_tecu2 * alike / np.maximum(count, 1)
-        return level_tecu, SLOW_ERROR_FACTOR * np.maximum(expected_tecu2, seen_tecu2), noisy
+        # Several samples far from the known level mean a missed slip; one or two, bad code.
+        doubt_tecu2 = np.fmax((surprise2 / _SURPRISE_LIMIT - 1) * both_tecu2, 0)
+        self.filter.slip(0, doubt_tecu2)
+        level_tecu2 += np.where(count < 3, 9 * doubt_tecu2, 0)
+        return level_tecu, _SLOW_ERROR_FACTOR * level_tecu2, noisy
 
     def _learn_noise(self, sky: Sky, surprise2: Floats, mature: Bools, elapsed_s: float) -> None:
         by_system: dict[str, list[float]] = {}
         for column in np.flatnonzero(mature & np.isfinite(surprise2)).tolist():
             by_system.setdefault(sky.sats[column][0], []).append(min(surprise2.item(column), 9))
-        gain = min(elapsed_s, 300) / LEARNING_S
+        gain = min(elapsed_s, 300) / _LEARNING_S
         for system, ratios in by_system.items():
             growth = math.sqrt(1 + gain * (sum(ratios) / len(ratios) - 1))
-            noise_m = self.code_noise_m.get(system, FIRST_CODE_NOISE_M)
+            noise_m = self.code_noise_m.get(system, _FIRST_CODE_NOISE_M)
             self.code_noise_m[system] = max(noise_m * growth, 0.02)

@@ -7,13 +7,12 @@ import numpy as np
 from ref_tools.gnss.arrays import Bools, Floats
 from ref_tools.models.polynomial import Rays, pierce_coordinates, terms
 from ref_tools.models.rover_twin import MAX_VTEC_TECU
-from ref_tools.station.forecast import Forecast
+from ref_tools.station.forecast import ROVER_MASK_RAD, Forecast
 from ref_tools.station.sky import VALIDITY, VALIDITY_SHARES, Sky
 from wire_format.codec import as_sent
 from wire_format.device.layout import MAX_REFINEMENTS
 from wire_format.packet import Packet, Refinement
 
-_ROVER_MASK_RAD = np.radians(10)  # rays below it count for little in the six coefficients
 _REFINED_MASK_RAD = np.radians(5)
 _SIMPSON = np.array([1, 4, 1]) / 6  # averages over the validity
 _MISFIT_TECU = 2.0  # weighs the rays against the filter's own polynomial
@@ -39,7 +38,7 @@ def robust_packet(
     """`prior` is the filter's polynomial and its covariance; it rules where no ray does."""
     elevation_rad, obliquity = sky.elevation_rad[VALIDITY], sky.obliquity[VALIDITY]
     x, y = pierce_coordinates(blank, Rays(*station_rad, sky.azimuth_rad[VALIDITY], elevation_rad))
-    weight = _SIMPSON[:, None] * np.where(elevation_rad > _ROVER_MASK_RAD, 1, 0.02)
+    weight = _SIMPSON[:, None] * np.where(elevation_rad > ROVER_MASK_RAD, 1, 0.02)
     design = (obliquity[..., None] * terms("robust", x, y)).reshape(-1, 6)
     weighted = design.T * (weight / (_MISFIT_TECU**2 + outlook.sigma_tecu**2)).ravel()
     mean, covariance = prior

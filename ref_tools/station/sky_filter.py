@@ -22,24 +22,25 @@ _SHARED = 6 + len(SYSTEMS)  # then residual, satellite bias and level of each sa
 _RESIDUALS, _BIASES, _LEVELS = (slice(_SHARED + k, None, 3) for k in range(3))
 
 # The polynomial strays in proportion to a scale: vertical TEC, plus the next two terms.
-QUIET_TECU = 5.0
-SCALE_PER_RESIDUAL = 6.0
-SLOPE_SHARES = np.array([0.16, 0.08])
-CURVATURE_SHARES = np.array([0.04, 0.016, 0.022])
-SHAPE_MEMORY_S = 28_800.0
-LEVEL_SHARE_PER_HOUR = 0.04
+_QUIET_TECU = 5.0
+_SCALE_PER_RESIDUAL = 6.0
+_SLOPE_SHARES = np.array([0.16, 0.08])
+_CURVATURE_SHARES = np.array([0.04, 0.016, 0.022])
+_SHAPE_MEMORY_S = 28_800.0
+_LEVEL_SHARE_PER_HOUR = 0.04
 
-RESIDUAL_MEMORY_S = 900.0
-LEAST_RESIDUAL_TECU = 0.2
-LEAST_RESIDUAL_SHARE = 0.09  # of vertical TEC: a thin shell is never exact
-FAR_SPREAD = 1.3  # residuals grow by this share per 10 degrees from the station
-CORRELATION_UNITS = 0.7  # residuals of rays this close are alike
-CORRELATED_SHARE = 0.55
-LEARNING_S = 900.0
+_RESIDUAL_MEMORY_S = 900.0
+_LEAST_RESIDUAL_TECU = 0.2
+_LEAST_RESIDUAL_SHARE = 0.09  # of vertical TEC: a thin shell is never exact
+_FAR_SPREAD = 1.3  # residuals grow by this share per 10 degrees from the station
+_CORRELATION_UNITS = 0.7  # residuals of rays this close are alike
+_CORRELATED_SHARE = 0.55
+_LEARNING_S = 900.0
 
-SATELLITE_BIAS_TECU = 2.0  # what the broadcast group delay leaves over
-RECEIVER_BIAS_TECU = 300.0
-RECEIVER_WALK_TECU_PER_HOUR = 0.1
+_SATELLITE_BIAS_TECU = 2.0  # what the broadcast group delay leaves over
+_RECEIVER_BIAS_TECU = 300.0
+_RECEIVER_WALK_TECU_PER_HOUR = 0.1
+_NEGATIVE_TECU = 5.0  # a measured ray can be this far below zero through its own errors
 _SUN_UNITS_PER_S = 36 / 86_400
 
 
@@ -55,9 +56,9 @@ class SkyFilter:
 
     @classmethod
     def cold(cls, time_s: float, guess_tecu: float) -> "SkyFilter":
-        scale_tecu = guess_tecu + QUIET_TECU
-        shares = np.concatenate([[0.7], 2 * SLOPE_SHARES, 3 * CURVATURE_SHARES])
-        sigma_tecu = np.concatenate([shares * scale_tecu, [RECEIVER_BIAS_TECU] * len(SYSTEMS)])
+        scale_tecu = guess_tecu + _QUIET_TECU
+        shares = np.concatenate([[0.35], 2 * _SLOPE_SHARES, 3 * _CURVATURE_SHARES])
+        sigma_tecu = np.concatenate([shares * scale_tecu, [_RECEIVER_BIAS_TECU] * len(SYSTEMS)])
         mean = np.zeros(_SHARED)
         mean[0] = guess_tecu
         return cls((), mean, np.diag(sigma_tecu**2), time_s, 0.12 * scale_tecu)
@@ -78,7 +79,7 @@ class SkyFilter:
     def set_receiver_bias(self, system: str, tecu: float | None) -> None:
         """Start it from a known value; or, with None, from nothing."""
         at = np.array([6 + SYSTEMS.index(system)])
-        self._restart(at, tecu or 0.0, RECEIVER_BIAS_TECU**2 if tecu is None else 0)
+        self._restart(at, tecu or 0.0, _RECEIVER_BIAS_TECU**2 if tecu is None else 0)
         self.set_biases = {sat: bias for sat, bias in self.set_biases.items() if sat[0] != system}
 
     def restart_levels(self, which: Bools, level_tecu: Floats) -> None:
@@ -93,8 +94,8 @@ class SkyFilter:
         """Move on to `time_s` and to the satellites of `sky`, whose rays gain `stir_tecu2`."""
         elapsed_s, self.time_s = time_s - self.time_s, time_s
         risen = self._follow(sky.sats)
-        shape_kept = math.exp(-elapsed_s / SHAPE_MEMORY_S)
-        residual_kept = math.exp(-elapsed_s / RESIDUAL_MEMORY_S)
+        shape_kept = math.exp(-elapsed_s / _SHAPE_MEMORY_S)
+        residual_kept = math.exp(-elapsed_s / _RESIDUAL_MEMORY_S)
         motion = np.diag([1, *[shape_kept] * 5])
         # The ionosphere stays with the Sun, so what lay to the east comes overhead.
         shift = _SUN_UNITS_PER_S * math.cos(latitude_rad) * min(elapsed_s, 900)
@@ -103,13 +104,13 @@ class SkyFilter:
             rows[_POLYNOMIAL] = motion @ rows[_POLYNOMIAL]
             rows[_RESIDUALS] *= residual_kept
 
-        scale_tecu = max(self.mean[0], 0) + QUIET_TECU + SCALE_PER_RESIDUAL * self.residual_tecu
+        scale_tecu = max(self.mean[0], 0) + _QUIET_TECU + _SCALE_PER_RESIDUAL * self.residual_tecu
         shape_tecu2 = scale_tecu**2 * (1 - shape_kept**2)
         variances = self._variances()
-        variances[0] += (LEVEL_SHARE_PER_HOUR * scale_tecu) ** 2 * elapsed_s / 3600
-        variances[1:3] += SLOPE_SHARES**2 * shape_tecu2
-        variances[3:6] += CURVATURE_SHARES**2 * shape_tecu2
-        variances[6:_SHARED] += RECEIVER_WALK_TECU_PER_HOUR**2 * elapsed_s / 3600
+        variances[0] += (_LEVEL_SHARE_PER_HOUR * scale_tecu) ** 2 * elapsed_s / 3600
+        variances[1:3] += _SLOPE_SHARES**2 * shape_tecu2
+        variances[3:6] += _CURVATURE_SHARES**2 * shape_tecu2
+        variances[6:_SHARED] += _RECEIVER_WALK_TECU_PER_HOUR**2 * elapsed_s / 3600
         variances[_RESIDUALS] += stir_tecu2 / sky.obliquity[NOW] ** 2
         kernel = self._kernel(sky)
         self.covariance[_RESIDUALS, _RESIDUALS] += kernel * (1 - residual_kept**2)
@@ -136,8 +137,7 @@ class SkyFilter:
         measured, variance = (np.concatenate(both) for both in zip(carrier, level, strict=True))
         used = np.isfinite(measured + variance)
         self._measure(design[used], measured[used], variance[used])
-        if self.mean[0] < 0:  # only a wrong receiver bias can make it so
-            self._measure(np.eye(1, len(self.mean)), np.ones(1), np.ones(1))
+        self._keep_positive(sky, slant[used[:count]])
 
         vertical_tecu = sky.terms @ self.mean[_POLYNOMIAL] + self.mean[_RESIDUALS]
         return sky.obliquity * vertical_tecu + self.mean[_BIASES], slant @ self.covariance @ slant.T
@@ -149,11 +149,24 @@ class SkyFilter:
             squares = (residual_tecu - residual_tecu.sum() / count) ** 2
             squares += 0.7 * self._variances()[_RESIDUALS][measured]
             seen_tecu2 = (squares / _spread(sky)[measured] ** 2).sum() / count
-            kept = math.exp(-elapsed_s / LEARNING_S)
+            kept = math.exp(-elapsed_s / _LEARNING_S)
             self.residual_tecu = max(
                 math.sqrt(kept * self.residual_tecu**2 + (1 - kept) * seen_tecu2),
-                LEAST_RESIDUAL_TECU + LEAST_RESIDUAL_SHARE * float(self.mean[0]),
+                _LEAST_RESIDUAL_TECU + _LEAST_RESIDUAL_SHARE * float(self.mean[0]),
             )
+
+    def _keep_positive(self, sky: Sky, slant: Floats) -> None:
+        """TEC below zero can only be a wrong receiver bias: move along what no carrier notices."""
+        lowest_tecu = (slant @ self.mean).min(initial=np.inf) + _NEGATIVE_TECU
+        excess_tecu = -min(self.mean[0], lowest_tecu)
+        if excess_tecu > 0:
+            receivers = sorted({6 + SYSTEMS.index(sat[0]) for sat in self.sats})
+            # One bad ray must not move a bias that is well known.
+            excess_tecu = min(excess_tecu, math.sqrt(self._variances()[receivers].min()))
+            vertical_tecu = excess_tecu / sky.obliquity[NOW]
+            self.mean[receivers] -= excess_tecu
+            self.mean[0] += vertical_tecu.mean()
+            self.mean[_RESIDUALS] += vertical_tecu - vertical_tecu.mean()
 
     def _variances(self) -> Floats:
         """The covariance's diagonal, writable."""
@@ -175,7 +188,7 @@ class SkyFilter:
     def _kernel(self, sky: Sky) -> Floats:
         north, east = sky.pierce_points.T
         apart = np.hypot(east[:, None] - east, north[:, None] - north)
-        alike = CORRELATED_SHARE * np.exp(apart / -CORRELATION_UNITS)
+        alike = _CORRELATED_SHARE * np.exp(apart / -_CORRELATION_UNITS)
         alike.flat[:: len(alike) + 1] = 1
         sigma_tecu = self.residual_tecu * _spread(sky)
         kernel: Floats = alike * sigma_tecu * sigma_tecu[:, None]
@@ -206,15 +219,15 @@ class SkyFilter:
         self._restart(np.flatnonzero(source < 0), 0, 0)
         for column in np.flatnonzero(starts < 0).tolist():
             at = _SHARED + 3 * column + 1
-            bias_tecu, bias_tecu2 = self.set_biases.pop(sats[column], (0, SATELLITE_BIAS_TECU**2))
+            bias_tecu, bias_tecu2 = self.set_biases.pop(sats[column], (0, _SATELLITE_BIAS_TECU**2))
             self.mean[at] = bias_tecu
             # Its ties to the other states were cut when it set, so it is trusted less.
-            self.covariance[at, at] = (2 * bias_tecu2 + SATELLITE_BIAS_TECU**2) / 3
+            self.covariance[at, at] = (2 * bias_tecu2 + _SATELLITE_BIAS_TECU**2) / 3
             self.covariance[at + 1, at + 1] = UNKNOWN_TECU2
         return starts < 0
 
 
 def _spread(sky: Sky) -> Floats:
     """The polynomial and the thin shell fit worse far from the station."""
-    spread: Floats = (1 + FAR_SPREAD * np.hypot(*sky.pierce_points.T)) / (1 + FAR_SPREAD / 2)
+    spread: Floats = (1 + _FAR_SPREAD * np.hypot(*sky.pierce_points.T)) / (1 + _FAR_SPREAD / 2)
     return spread

@@ -13,9 +13,9 @@ HISTORY_S = BIN_S * BINS
 LAG_S = BIN_S * np.arange(BINS, dtype=float)[:, None]
 UNKNOWN_TECU2 = 1e6
 
-CALMEST_TECU = 0.05  # the least roughness that a slip is bridged with
-YOUNG_TECU = 0.5  # the roughness of a track that has not shown its own
-BRIDGE_FACTOR = 8.0  # slips come when the ionosphere or the signal is at its worst
+CALMEST_TECU = 0.05  # no track is taken to be smoother
+_YOUNG_TECU = 0.5  # the roughness of a track that has not shown its own
+_BRIDGE_FACTOR = 6.0  # slips come when the ionosphere or the signal is at its worst
 _TREND_HOLDS_S = 120.0
 _ROUGHNESS_WEIGHTS = np.exp(-LAG_S[1:, 0] / 300)
 _TREND_WEIGHTS = np.exp(-LAG_S[:, 0] / 60)
@@ -58,14 +58,14 @@ def _roughness_tecu(change_tecu: Floats, change_s: Floats) -> Floats:
     total = _ROUGHNESS_WEIGHTS @ (both * (per_bin[1:] - per_bin[:-1]) ** 2)
     stand_in = 0.05
     roughness: Floats = np.sqrt(
-        (total + stand_in * YOUNG_TECU**2) / (_ROUGHNESS_WEIGHTS @ both + stand_in)
+        (total + stand_in * _YOUNG_TECU**2) / (_ROUGHNESS_WEIGHTS @ both + stand_in)
     )
     return roughness
 
 
 def _carried(gap_s: Floats, trend_tecu_s: Floats, roughness_tecu: Floats) -> tuple[Floats, Floats]:
     """The change over a gap that one would expect, and its variance."""
-    doubt_tecu = BRIDGE_FACTOR * np.maximum(roughness_tecu, CALMEST_TECU)
+    doubt_tecu = _BRIDGE_FACTOR * np.maximum(roughness_tecu, CALMEST_TECU)
     bins = np.maximum(gap_s / BIN_S, 0.3) * (gap_s > 0)
     return trend_tecu_s * np.minimum(gap_s, _TREND_HOLDS_S), doubt_tecu**2 * bins**2.5
 

@@ -7,12 +7,12 @@ import numpy as np
 from ref_tools.gnss.arrays import Floats
 from ref_tools.models.polynomial import Rays
 from ref_tools.models.rover_twin import packet_slant_tecu
+from ref_tools.station.forecast import ROVER_MASK_RAD
 from ref_tools.station.monitor import Estimate
 from ref_tools.station.sky import NOW, Sky
 from wire_format.packet import Packet
 
 _MOVED_TECU = 2.0  # 0.32 m at L1, 0.58 m at L5
-_MASK_RAD = np.radians(10)
 
 
 def _errors_tecu(
@@ -40,6 +40,6 @@ class Watch:
     ) -> bool:
         errors_tecu = _errors_tecu(self.packet, time_s, station_rad, sky, estimate)
         moved_tecu = errors_tecu - np.array([self.misfit_tecu.get(sat, 0.0) for sat in sky.sats])
-        moved_tecu = moved_tecu[estimate.measured & (sky.elevation_rad[NOW] > _MASK_RAD)]
+        moved_tecu = moved_tecu[estimate.measured & (sky.elevation_rad[NOW] > ROVER_MASK_RAD)]
         # A rover's clock absorbs what all satellites share.
         return bool(len(moved_tecu) and np.abs(moved_tecu - moved_tecu.mean()).max() > _MOVED_TECU)

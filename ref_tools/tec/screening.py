@@ -10,7 +10,7 @@ from ref_tools.gnss.signals import DualFrequency
 
 NOISIEST_CODE_M = 5.0  # RMS of the difference of two codes about the carrier
 WORST_RANGE_M = 100.0
-WORST_TECU = 600.0  # from the other satellites; the greatest storms reach about 400
+WORST_TECU = 1000.0  # from the other satellites; the storm of October 2003 reached about 550
 
 
 def system_columns(sats: Sequence[str]) -> dict[str, Bools]:
