@@ -59,6 +59,7 @@ class StreamDecoder:
         self._subframes = SubframeDecoder()
         self._locks = LockWatch()
         self._source = ""  # a receiver may send each epoch as both RTCM and UBX: the first wins
+        self._msm_systems: set[str] = set()
         self._open: Epoch | None = None
         self._closed: Epoch | None = None
         self._end_flag_holds = True
@@ -111,6 +112,8 @@ class StreamDecoder:
         self._count(f"RTCM {number}")
         if rtcm_msm.is_msm(number):
             self._msm(number, bits)
+        elif number in rtcm.LEGACY_GPS_OBSERVATIONS:
+            self._note_unread("G", number)
         elif number in rtcm.EPHEMERIS_LAYOUTS:
             self.timeline.add_broadcast(rtcm.decode_ephemeris(number, bits))
         elif number in rtcm.STATION_MESSAGES and (site := rtcm.decode_station(bits)):
@@ -120,7 +123,10 @@ class StreamDecoder:
 
     def _msm(self, number: int, bits: Bits) -> None:
         system = rtcm_msm.SYSTEM_OF_DECADE.get(number // 10)
-        if system and number % 10 >= 4 and self._is_source("RTCM"):
+        if system and number % 10 < 4:
+            self._note_unread(system, number)
+        elif system and self._is_source("RTCM"):
+            self._msm_systems.add(system)
             tow_s = rtcm_msm.time_of_week_s(bits)
             measurements = []
             if system in self._systems:
@@ -136,6 +142,19 @@ class StreamDecoder:
                 self._open.measurements.extend(measurements)
         if self._end_flag_holds and rtcm_msm.ends_epoch(bits):
             self._close_epoch()
+
+    def _note_unread(self, system: str, number: int) -> None:
+        """Casters often send these beside MSM, which then shows up before the second one."""
+        has_better = system in self._msm_systems or self._source == "UBX"
+        if (
+            system in self._systems
+            and not has_better
+            and self.counts.messages[f"RTCM {number}"] > 1
+        ):
+            cause = (
+                f"RTCM {number} is not read (set the receiver to MSM4 to MSM7), messages skipped"
+            )
+            self.counts.problems[cause] += 1
 
     def _close_epoch(self) -> None:
         if self._open:

@@ -5,6 +5,7 @@ from ref_tools.formats.streams.broadcast import BroadcastEphemeris, Layout
 from ref_tools.gnss.gpstime import DAY_S
 from ref_tools.gnss.observations import Site
 
+LEGACY_GPS_OBSERVATIONS = range(1001, 1005)
 STATION_MESSAGES = (1005, 1006)
 DATE_MESSAGE = 1013
 POSITION_STEP_M = 1e-4

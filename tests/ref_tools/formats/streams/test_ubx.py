@@ -55,12 +55,12 @@ def lnav(number, fields, gnss=0, prn=5):
     return sfrbx(gnss, prn, [word << 6 for word in words(bits, 24)])
 
 
-def gps_subframes(sent):
+def gps_subframes(sent, gnss=0):
     first = [*sent.take((18, 10), (32, 2), (28, 4), (480, 6), (118, 2)), (0, 88)]
     first += sent.take((472, 8), (120, 8), (56, 62))
     second = sent.take((48, 8), (128, 176))
     third = sent.take((304, 168), (48, 8), (34, 14))
-    return [lnav(n, f, prn=sent.prn) for n, f in enumerate([first, second, third], start=1)]
+    return [lnav(n, f, gnss, sent.prn) for n, f in enumerate([first, second, third], start=1)]
 
 
 def inav(prn, number, fields):
@@ -149,6 +149,14 @@ def test_subframes_give_the_ephemeris_that_rtcm_gives(system, changes, subframes
     _, navigation, counts = decode([*frames, EPOCH, *frames])
     assert list(map(asdict, navigation.ephemerides)) == [asdict(sent.ephemeris)]
     assert not counts.problems
+
+
+def test_qzss_subframes_are_read_as_gps_s_are():
+    sent = Sent("G")
+    klobuchar = lnav(5, [(0, 2), (56, 6), *COEFFICIENT_FIELDS], gnss=5, prn=2)
+    _, navigation, _ = decode([*gps_subframes(sent, gnss=5), klobuchar, EPOCH])
+    assert navigation.ephemerides == [replace(sent.ephemeris, sat=f"J{sent.prn:02d}")]
+    assert navigation.klobuchar == [KlobucharCoefficients("J", ALPHA, BETA)]
 
 
 def test_parts_of_different_issues_are_not_mixed():
