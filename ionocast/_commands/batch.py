@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ionocast._commands import _batch_options, _options, reference
+from ionocast._commands import _batch_options, _key_option, _options, reference
 from ionocast._commands._input_options import input_options
 from ref_tools.errors import InputError
 
@@ -17,6 +17,7 @@ _SHARED = ("systems", "interval_s", "method", "core_only", "send_early", "signal
 @_batch_options.paths
 @_options.navigation
 @click.option("-o", "--output", type=_options.OUTPUT_FOLDER, required=True, help="Results folder.")
+@_key_option.key
 @input_options
 @_batch_options.workers
 @_batch_options.scheduler

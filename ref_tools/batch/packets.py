@@ -32,6 +32,7 @@ def run_batch(
     nav_paths: Iterable[StrPath] = (),
     shell: str = "350",
     options: InputOptions = InputOptions(),  # noqa: B008 (frozen)
+    key: bytes | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     **choices: Any,
@@ -60,7 +61,7 @@ def run_batch(
     )
     if not days and not unreadable:
         raise InputError("holds no observation files", ", ".join(map(str, paths)))
-    jobs = [_job(day, folder, shell, options, choices) for day in days]
+    jobs = [_job(day, folder, shell, options, key, choices) for day in days]
     outcomes = run_jobs(jobs, results_folder=resume, workers=workers, scheduler=scheduler)
     for job, outcome in zip(jobs, outcomes, strict=True):
         if outcome.error:
@@ -72,21 +73,31 @@ def run_batch(
 
 
 def station_day_packets(
-    day: StationDay, output: Path, shell: str, options: InputOptions, choices: dict[str, Any]
+    day: StationDay,
+    output: Path,
+    shell: str,
+    options: InputOptions,
+    key: bytes | None,
+    choices: dict[str, Any],
 ) -> dict[str, int]:
     packets = packets_from_files(
         day.obs_paths, day.nav_paths, shell=shell, options=options, **choices
     )
-    write_packets(output, packets)
+    write_packets(output, packets, key)
     return {"packets": len(packets), "bytes": output.stat().st_size}
 
 
 def _job(
-    day: StationDay, folder: Path, shell: str, options: InputOptions, choices: dict[str, Any]
+    day: StationDay,
+    folder: Path,
+    shell: str,
+    options: InputOptions,
+    key: bytes | None,
+    choices: dict[str, Any],
 ) -> Job:
     output = folder / f"{day.name}.cbor"
     tables = [Path(name) for name in (shell, options.columns) if name and os.path.isfile(name)]
-    arguments = (day, output, shell, options, dict(sorted(choices.items())))
+    arguments = (day, output, shell, options, key, dict(sorted(choices.items())))
     inputs = (*day.obs_paths, *day.nav_paths, *tables)
     return Job(day.name, station_day_packets, arguments, inputs, (output,))
 

@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 _RECORDING_NAME = re.compile(
     r"\.(rnx|crx|obs|nav|\d\d[odnp]|rtcm3?|ubx)(\.(gz|z|bz2|zip))?$", re.IGNORECASE
 )
+_RESULT_SUFFIXES = (".cbor", ".csv", ".html", ".json", ".png")
 _MIDNIGHT_SLACK_S = 60  # a day's first time tag may fall just before midnight
 _EPHEMERIS_REACH_S = 7200
 
@@ -117,8 +118,15 @@ def _files(paths: Iterable[StrPath], exclude: Path | None) -> Iterator[tuple[Pat
                 continue
             if _RECORDING_NAME.search(path.name):
                 yield path, "recording"
-            elif excluded not in path.resolve().parents:
+            elif not (excluded and _is_result(path.resolve(), excluded, given.resolve())):
                 yield path, "anything"
+
+
+def _is_result(path: Path, output: Path, searched: Path) -> bool:
+    """The output folder may be the one that is searched, or lie above it."""
+    if searched in output.parents:
+        return output in path.parents
+    return path.parent == output and path.suffix in _RESULT_SUFFIXES
 
 
 def _station_days(

@@ -3,6 +3,8 @@ import shutil
 
 import pytest
 
+from ref_tools.formats.packet_file import read_packets
+from tests.support.packets import KEY
 from tests.support.simulated import short_run
 
 DAYS = ["REFERENCE_2024-03-20", "ROVER_2024-03-20"]
@@ -50,6 +52,25 @@ def test_a_second_run_does_only_what_is_missing_or_changed(folder, cli):
     assert [earlier(), earlier()] == [0, 2]
     (folder / "out" / f"{DAYS[0]}.cbor").unlink()
     assert [earlier(), earlier("--core-only")] == [1, 0]
+
+
+def test_a_key_signs_the_packets_and_is_not_stored(folder, tmp_path, cli):
+    (tmp_path / "key").write_text(KEY.hex())
+    arguments = ("batch", folder, "-o", tmp_path / "out", "--workers", 1)
+    assert cli(*arguments).code == cli(*arguments, "--key-file", tmp_path / "key").code == 0
+    assert read_packets(tmp_path / "out" / f"{DAYS[0]}.cbor", KEY)
+    stored = b"".join(path.read_bytes() for path in (tmp_path / "out").rglob("*.json"))
+    assert KEY not in stored
+    assert KEY.hex().encode() not in stored
+
+
+@pytest.mark.parametrize("output", [".", ".."])
+def test_the_output_folder_hides_no_input(output, folder, cli):
+    (folder / "rover.rnx").rename(folder / "rover.log")
+    for _ in range(2):
+        outcome = cli("batch", folder, "-o", folder / output, "--workers", 1)
+        assert (outcome.code, "ignored" in outcome.err) == (0, False)
+        assert list(summary(folder / output)) == DAYS
 
 
 def test_a_day_that_fails_leaves_no_packets_of_an_earlier_run(folder, tmp_path, cli):
