@@ -6,6 +6,7 @@ import tempfile
 import zlib
 from collections.abc import Generator, Iterable, Iterator
 from functools import partial
+from itertools import chain
 from typing import IO
 
 from ref_tools.errors import InputError
@@ -17,6 +18,7 @@ MAX_UNPACKED_BYTES = 16 << 30  # a day of every constellation at 1 Hz is about 2
 MAX_EXPANSION = 200  # recordings reach about 10, a compression bomb 1,000 or more
 _ALWAYS_ALLOWED_BYTES = 32 << 20
 
+_GZIP, _COMPRESS = b"\x1f\x8b", b"\x1f\x9d"
 _ARCHIVES = {b"PK\x03\x04": "zip", b"\xfd7zXZ": "xz", b"7z\xbc\xaf": "7z", b"(\xb5/\xfd": "zstd"}
 
 
@@ -24,7 +26,17 @@ def unpacked_chunks(path: StrPath, notes: Notes | None = None) -> Generator[byte
     """Reads the file once, so pipes work. Without `notes`, a cut is reported at the end."""
     own_notes = notes or Notes(path)
     with open(path, "rb") as file:
-        yield from within_size_limit(_unpack(file, own_notes), path)
+        chunks = within_size_limit(_unpack(file, own_notes), path)
+        first = next(chunks, b"")
+        if first.startswith((_GZIP, _COMPRESS)):  # as some servers and browsers leave a .gz or a .Z
+            with tempfile.TemporaryFile() as inner:
+                inner.writelines(chain([first], chunks))
+                inner.seek(0)
+                yield from within_size_limit(_unpack(inner, own_notes), path)
+        elif first:
+            yield first
+            del first
+            yield from chunks
     if notes is None:
         own_notes.report()
 
@@ -53,12 +65,12 @@ class _SizeLimit:
             raise InputError(cause, self._path)
 
 
-def _unpack(file: io.BufferedReader, notes: Notes) -> Iterator[bytes]:
+def _unpack(file: io.BufferedReader | io.BufferedRandom, notes: Notes) -> Iterator[bytes]:
     magic = file.peek(8)
     for start, name in _ARCHIVES.items():
         if magic.startswith(start):
             raise InputError(f"is packed with {name}: unpack it first", notes.path)
-    if magic.startswith(b"\x1f\x8b"):
+    if magic.startswith(_GZIP):
         import gzip
 
         return _read_stream(gzip.GzipFile(fileobj=file), notes)
@@ -66,7 +78,7 @@ def _unpack(file: io.BufferedReader, notes: Notes) -> Iterator[bytes]:
         import bz2
 
         return _read_stream(bz2.BZ2File(file), notes)
-    if magic.startswith(b"\x1f\x9d"):
+    if magic.startswith(_COMPRESS):
         return _uncompress(file, notes.path)
     return iter(partial(file.read, CHUNK_BYTES), b"")
 
@@ -83,7 +95,9 @@ def _read_stream(stream: io.BufferedIOBase, notes: Notes) -> Iterator[bytes]:
     except EOFError:
         notes.cut_short()
     except (OSError, zlib.error) as error:
-        raise InputError(f"the packed data is damaged ({error})", notes.path) from None
+        if not str(error).startswith("Not a gzipped file"):
+            raise InputError(f"the packed data is damaged ({error})", notes.path) from None
+        notes.add("runs of stray bytes after the packed data skipped")
     if chunk:
         yield bytes(chunk)
 

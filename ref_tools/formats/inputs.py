@@ -19,7 +19,7 @@ from ref_tools.formats.input_options import InputOptions
 from ref_tools.formats.notes import Notes
 from ref_tools.formats.rinex.header import RinexFile, open_rinex
 from ref_tools.formats.rinex.navigation import holds_navigation, parse_navigation
-from ref_tools.formats.rinex.observations import observation_blocks
+from ref_tools.formats.rinex.observations import NoEpochsError, observation_blocks
 from ref_tools.formats.rinex.text import is_rinex, plain_text
 from ref_tools.formats.runs import Source, merged
 from ref_tools.gnss.constants import SYSTEMS
@@ -71,14 +71,11 @@ def read_observations(
     if not listed:
         raise InputError("no observation file was given")
     run = _Run(systems, kinds, Navigation() if navigation is None else navigation, options)
-    if len(listed) == 1:
-        blocks = run.blocks(listed[0], -math.inf)
-    else:
-        blocks = merged([run.source(path) for path in listed])
+    blocks = run.blocks(listed[0], -math.inf) if len(listed) == 1 else merged(run.sources(listed))
     clock = ClockJumpRepair()
     for block in blocks:
-        # A raw stream stays as a live station would see it.
-        yield block if run.has_raw_input else clock.repaired(block)
+        # RTCM and UBX stay as a live station would see them.
+        yield block if run.has_stream else clock.repaired(block)
     if clock.jumps:
         _log.info("%s: receiver clock jumps repaired: %d", listed[0], clock.jumps)
 
@@ -97,7 +94,7 @@ def content_kind(path: StrPath) -> str:
         from ref_tools.formats.raw_inputs import raw_kind
 
         return "raw" if raw_kind(first) else "unknown"
-    file = open_rinex(plain_text([first], notes), path)
+    file = open_rinex(plain_text([first], notes), notes)
     return (
         "observations" if file.kind == "O" else "navigation" if holds_navigation(file) else "other"
     )
@@ -110,9 +107,9 @@ def _listed(paths: Paths) -> list[StrPath]:
 def _opened(chunks: Iterator[bytes], notes: Notes) -> RinexFile | Iterator[bytes]:
     first = next(chunks, b"")
     if not first:
-        raise InputError("; ".join(["the file is empty", *notes.causes()]), notes.path)
+        raise InputError(notes.explaining("the file is empty"), notes.path)
     if is_rinex(first):
-        return open_rinex(plain_text(chain([first], chunks), notes), notes.path)
+        return open_rinex(plain_text(chain([first], chunks), notes), notes)
     return chain([first], chunks)
 
 
@@ -167,7 +164,7 @@ class _Run:
     ) -> None:
         self._systems, self._kinds = systems, kinds
         self._navigation, self._options = navigation, options
-        self.has_raw_input = False
+        self.has_stream = False
         self._has_moved = False
         self._first: tuple[StrPath, Site] | None = None
 
@@ -181,7 +178,20 @@ class _Run:
         with closing(self._read(path, scratch, -math.inf, Notes(path))) as blocks:
             return _first_block(blocks, path).epochs(slice(1))
 
-    def source(self, path: StrPath) -> Source:
+    def sources(self, paths: list[StrPath]) -> list[Source]:
+        sources, without_epochs = [], []
+        for path in paths:
+            try:
+                sources.append(self._source(path))
+            except NoEpochsError as error:
+                without_epochs.append(error)
+        if not sources:
+            raise without_epochs[0]
+        if without_epochs:
+            _log.warning("files skipped: %d (first %s)", len(without_epochs), without_epochs[0])
+        return sources
+
+    def _source(self, path: StrPath) -> Source:
         if os.path.isfile(path):
             first = self.peek(path)
             source = Source(first.time_s[0], partial(self.blocks, path))
@@ -198,9 +208,10 @@ class _Run:
         with closing(unpacked_chunks(path, notes)) as chunks:
             content = _opened(chunks, notes)
             if not isinstance(content, RinexFile):
-                from ref_tools.formats.raw_inputs import read_raw
+                from ref_tools.formats.raw_inputs import read_raw, recognised
 
-                self.has_raw_input = True
+                kind, content = recognised(content)
+                self.has_stream |= kind == "stream"
                 yield from read_raw(
                     content, path, navigation, self._systems, self._options, self._kinds, after_s
                 )

@@ -24,12 +24,18 @@ class Notes:
         self.is_cut = True
 
     def causes(self) -> list[str]:
-        counted = [self._describe(cause, count) for cause, count in self._counts.items()]
-        return counted + ["the file is cut short; using what it holds"] * self.is_cut
+        return self._counted() + ["the file is cut short; using what it holds"] * self.is_cut
+
+    def explaining(self, failure: str) -> str:
+        """The one line of an error, with what may have led to it."""
+        return "; ".join([failure, *self._counted(), *["the file is cut short"] * self.is_cut])
 
     def report(self) -> None:
         for cause in self.causes():
             _log.warning("%s: %s", self.path, cause)
+
+    def _counted(self) -> list[str]:
+        return [self._describe(cause, count) for cause, count in self._counts.items()]
 
     def _describe(self, cause: str, count: int) -> str:
         line = self._first_lines.get(cause)

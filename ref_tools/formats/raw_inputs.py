@@ -50,7 +50,7 @@ def read_raw(
     after_s: float = -math.inf,
 ) -> Iterator[Observations]:
     """`chunks` are unpacked. `after_s` is the last epoch of the run's previous file."""
-    kind, chunks = _recognise(chunks)
+    kind, chunks = recognised(chunks)
     notes = Notes(path)
     if kind == "stream":
         decoder = StreamDecoder(navigation, systems, options, kinds)
@@ -68,7 +68,7 @@ def read_raw(
             site = layout.site
         first = next(epochs, None)
         if first is None:
-            raise InputError("; ".join([_none_of(systems), *notes.causes()]), path)
+            raise InputError(notes.explaining(_none_of(systems)), path)
         yield from to_blocks(site, itertools.chain([first], epochs), kinds)
     else:
         known = "RINEX, RTCM 3, UBX, an Android GnssLogger file or CSV with a sat column"
@@ -78,7 +78,7 @@ def read_raw(
 
 def read_raw_navigation(chunks: Iterable[bytes], path: StrPath) -> Navigation:
     """A receiver log in the place of a navigation file: all of it is known from the outset."""
-    kind, chunks = _recognise(chunks)
+    kind, chunks = recognised(chunks)
     if kind != "stream":
         raise InputError("is not a RINEX navigation file, nor an RTCM 3 or UBX log", path)
     navigation, notes = Navigation(), Notes(path)
@@ -113,7 +113,7 @@ def _pieces(chunks: Iterable[bytes], size: int) -> Iterator[bytes]:
     return (chunk[start : start + size] for chunk in chunks for start in range(0, len(chunk), size))
 
 
-def _recognise(chunks: Iterable[bytes]) -> tuple[RawKind | None, Iterator[bytes]]:
+def recognised(chunks: Iterable[bytes]) -> tuple[RawKind | None, Iterator[bytes]]:
     chunks = iter(chunks)
     head = b""
     while len(head) < HEAD_BYTES and (chunk := next(chunks, None)) is not None:

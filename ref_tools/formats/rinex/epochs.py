@@ -9,7 +9,7 @@ import numpy as np
 
 from ref_tools.errors import InputError
 from ref_tools.formats.notes import Notes
-from ref_tools.formats.rinex.blank_lines import without_strays
+from ref_tools.formats.rinex.blank_lines import RecordJudge, without_strays
 from ref_tools.formats.rinex.fields import (
     FIELD_BYTES,
     NUMBER_BYTES,
@@ -100,6 +100,7 @@ class EpochReader:
     def __init__(self, header: ObservationHeader, notes: Notes) -> None:
         self._header = header
         self._notes = notes
+        self._previous: tuple[Epoch, Lines, list[str]] | None = None  # with its RINEX 2 types
 
     def read(self, lines: Lines, bounds: list[int], is_last: bool) -> Iterator[Epoch | HeaderLines]:
         """The caller applies header lines before it asks for the next item."""
@@ -176,17 +177,36 @@ class EpochReader:
                 return False
             names += lines[rows[0]][32:68].ljust(3 * _RINEX2_SATS_PER_LINE)
             rows = rows[1:]
+        epoch.names = names[: 3 * epoch.count]
         if len(rows) > wanted:
-            ranges = [at for at, name in enumerate(self._header.types[""]) if name[0] in "CP"]
-            kept = without_strays([lines[row] for row in rows], wanted, per_record, ranges)
+            kept = without_strays([lines[row] for row in rows], self._judge(epoch))
             if kept is None:
                 return False
             rows = [rows[index] for index in kept]
         elif is_last and not self._notes.is_cut and 0 < wanted - len(rows) < per_record:
             self._notes.cut_short()  # or an editor removed the last record's empty lines
             rows = [*rows, *[-1] * (wanted - len(rows))]
-        epoch.names, epoch.rows = names[: 3 * epoch.count], rows
-        return len(rows) == wanted
+        if len(rows) != wanted:
+            return False
+        epoch.rows = rows
+        self._previous = epoch, lines, self._header.types[""]
+        return True
+
+    def _judge(self, epoch: Epoch) -> RecordJudge:
+        types, size = self._header.types[""], lines_per_record(self._header)
+        before = {}
+        if self._previous and self._previous[2] == types:
+            earlier, lines, _ = self._previous
+            before = {
+                sat: tuple(lines[row].rstrip() for row in earlier.rows[at * size :][:size])
+                for at, sat in enumerate(_rinex2_sats(earlier))
+            }
+        return RecordJudge(types, _rinex2_sats(epoch), before)
+
+
+def _rinex2_sats(epoch: Epoch) -> list[str]:
+    names = epoch.names.decode("latin-1").upper().ljust(3 * epoch.count)
+    return [names[at].replace(" ", "G") + names[at + 1 : at + 3] for at in range(0, len(names), 3)]
 
 
 def lines_per_record(header: ObservationHeader) -> int:

@@ -7,8 +7,12 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import chain
 
+import numpy as np
+
 from ref_tools.errors import InputError
 from ref_tools.files import StrPath, decode_text
+from ref_tools.formats.notes import Notes
+from ref_tools.gnss.geodesy import enu_axes, to_geodetic
 from ref_tools.gnss.gpstime import DAY_S
 from ref_tools.gnss.observations import Site
 
@@ -17,15 +21,18 @@ _GPS_EPOCH_DAY = date(1980, 1, 6).toordinal()
 _END = re.compile(rb"END OF HEADER *(\n|\Z)", re.IGNORECASE)
 # Found by name and not by column, since an accent saved as UTF-8 shifts the columns.
 _LABEL = re.compile(
-    rb"(COMMENT|RINEX VERSION / TYPE|MARKER NAME|APPROX POSITION XYZ|# / TYPES OF OBSERV"
-    rb"|SYS / # / OBS TYPES|SYS / SCALE FACTOR|OBS SCALE FACTOR|TIME OF (?:FIRST|LAST) OBS"
-    rb"|LEAP SECONDS|IONOSPHERIC CORR|ION ALPHA|ION BETA)\s*$",
+    rb"(COMMENT|RINEX VERSION / TYPE|MARKER NAME|APPROX POSITION XYZ|ANTENNA: DELTA H/E/N"
+    rb"|# / TYPES OF OBSERV|SYS / # / OBS TYPES|SYS / SCALE FACTOR|OBS SCALE FACTOR"
+    rb"|TIME OF (?:FIRST|LAST) OBS|LEAP SECONDS|IONOSPHERIC CORR|ION ALPHA|ION BETA)\s*$",
     re.IGNORECASE,
 )
 _ANY_LABEL = re.compile(rb"[A-Za-z]{4}|PRN /")
 _RINEX2_ATTRIBUTES = {"G2": "W", "I5": "A", "I9": "A"}
 _RINEX212_SIGNALS = {"A": "1C", "B": "1X", "C": "2X"}
 _BEIDOU_BEHIND_GPS_S = 14
+_MAX_ANTENNA_OFFSET_M = 100
+
+_Triple = tuple[float, float, float]
 
 
 def number(text: bytes) -> float:
@@ -72,13 +79,13 @@ class RinexFile:
     body: Iterator[bytes]
 
 
-def open_rinex(text: Iterator[bytes], path: StrPath) -> RinexFile:
-    head = b""
+def open_rinex(text: Iterator[bytes], notes: Notes) -> RinexFile:
+    head, path = b"", notes.path
     while not (end := _END.search(head, 0, MAX_HEADER_BYTES)):
         if len(head) > MAX_HEADER_BYTES:
             raise InputError(f"no END OF HEADER within {MAX_HEADER_BYTES >> 20} MiB", path)
         if not (more := next(text, b"")):
-            raise InputError("the file ends before END OF HEADER", path)
+            raise InputError(notes.explaining("the file ends before END OF HEADER"), path)
         head += more
     header = head[: end.end()].splitlines()
     for line_number, line in enumerate(header, 1):
@@ -101,6 +108,8 @@ class ObservationHeader:
     last_time_s: float | None = None
     # By system letter; RINEX 2 has one entry for all systems, under "".
     types: dict[str, list[str]] = field(default_factory=dict)
+    _marker_m: _Triple | None = None
+    _antenna_m: _Triple | None = None  # up, east and north of the marker
     _declared_counts: dict[str, int] = field(default_factory=dict)
     _scales: dict[tuple[str, str], int] = field(default_factory=dict)
     _continued_system: str = ""
@@ -116,6 +125,9 @@ class ObservationHeader:
                 self._apply(label, content)
             except ValueError:
                 raise InputError(f"cannot read this {label} line", path, line_number) from None
+        self.site = replace(
+            self.site, position_m=_antenna_position_m(self._marker_m, self._antenna_m)
+        )
         if not any(self.types.values()):
             raise InputError("the header lists no observation types", path)
         for system, names in self.types.items():
@@ -149,7 +161,9 @@ class ObservationHeader:
         if label == "MARKER NAME":
             self.site = replace(self.site, name=decode_text(content).strip())
         elif label == "APPROX POSITION XYZ":
-            self.site = replace(self.site, position_m=_position_m(content))
+            self._marker_m = _three_numbers(content)
+        elif label == "ANTENNA: DELTA H/E/N":
+            self._antenna_m = _three_numbers(content)
         elif label == ("# / TYPES OF OBSERV" if self.is_rinex2 else "SYS / # / OBS TYPES"):
             self._add_types(text)
         elif label == "SYS / SCALE FACTOR":
@@ -185,15 +199,26 @@ class ObservationHeader:
         self._scales.update({(system, name): scale for name in names or [""]})
 
 
-def _position_m(content: bytes) -> tuple[float, float, float] | None:
-    """None unless it is near the Earth's surface: converters write zeros or blanks."""
+def _three_numbers(content: bytes) -> _Triple | None:
     for fields in (content.split(), [content[:14], content[14:28], content[28:42]]):
         try:
-            x_m, y_m, z_m = map(number, fields)
+            first, second, third = map(number, fields)
         except ValueError:
             continue
-        return (x_m, y_m, z_m) if 6.3e6 < math.hypot(x_m, y_m, z_m) < 6.5e6 else None
+        return first, second, third
     return None
+
+
+def _antenna_position_m(marker_m: _Triple | None, offset_m: _Triple | None) -> _Triple | None:
+    """None unless it is near the Earth's surface: converters write zeros or blanks."""
+    if marker_m is None or not 6.3e6 < math.hypot(*marker_m) < 6.5e6:
+        return None
+    if offset_m is None or not 0 < math.hypot(*offset_m) < _MAX_ANTENNA_OFFSET_M:
+        return marker_m
+    up_m, east_m, north_m = offset_m
+    axes = enu_axes(*to_geodetic(np.array(marker_m))[:2])
+    x_m, y_m, z_m = (marker_m + np.array([east_m, north_m, up_m]) @ axes).tolist()
+    return round(x_m, 4), round(y_m, 4), round(z_m, 4)
 
 
 def _rinex3_code(name: str, system: str, names: list[str]) -> str:

@@ -31,6 +31,10 @@ MAX_BLOCK_EPOCHS = 2048
 _LAST_EPOCH_SLACK_S = 60  # some writers name the end of the day, not its last epoch
 
 
+class NoEpochsError(InputError):
+    """A header alone, as loggers write for an hour in which the receiver was off."""
+
+
 def observation_blocks(
     file: RinexFile, systems: str, kinds: str, notes: Notes
 ) -> Iterator[Observations]:
@@ -54,7 +58,7 @@ def observation_blocks(
             if item and not isinstance(item, Epoch):
                 header.read(item, notes.path)
     if order.last_s == -math.inf:
-        raise InputError("; ".join(["holds no epochs", *notes.causes()]), notes.path)
+        raise NoEpochsError(notes.explaining("holds no epochs"), notes.path)
     promised_s = (header.last_time_s or -math.inf) + header.behind_gps_s
     if order.last_s < promised_s - _LAST_EPOCH_SLACK_S:
         notes.cut_short()

@@ -5,6 +5,7 @@ import threading
 
 import hatanaka
 import ncompress
+import numpy as np
 import pytest
 
 from ref_tools.errors import InputError
@@ -22,6 +23,12 @@ PACKERS = {
     "hatanaka, crlf": lambda data: hatanaka.rnx2crx(data).replace(b"\n", b"\r\n"),
     "hatanaka, byte-order mark": lambda data: b"\xef\xbb\xbf" + hatanaka.rnx2crx(data),
     "hatanaka, blank first line": lambda data: b"\n" + hatanaka.rnx2crx(data),
+    "hatanaka, blank last lines": lambda data: hatanaka.rnx2crx(data) + b"\n" * 40,
+    "hatanaka, blank header lines": lambda data: hatanaka.rnx2crx(data).replace(b"\n", b"\n\n", 3),
+    "hatanaka, double spaced": lambda data: hatanaka.rnx2crx(data).replace(b"\n", b"\n\n"),
+    "gzip twice": lambda data: gzip.compress(gzip.compress(data)),
+    "compress, gzip": lambda data: gzip.compress(ncompress.compress(data)),
+    "preallocated": lambda data: data + bytes(20_000),
     "hatanaka, gzip": lambda data: gzip.compress(hatanaka.rnx2crx(data)),
     "hatanaka, compress": lambda data: ncompress.compress(hatanaka.rnx2crx(data)),
 }
@@ -46,6 +53,30 @@ def test_a_cut_download_gives_what_it_holds(packer, share, tmp_path, caplog):
     assert "cut short" in message
 
 
+def test_compact_files_joined_end_to_end_are_one_run(tmp_path, caplog):
+    parts = (observation_text(CLEAN.epochs(rows), 3.05) for rows in (slice(9), slice(9, None)))
+    joined = b"".join(hatanaka.rnx2crx(part.encode()) for part in parts)
+    assert_same(read_all(saved(tmp_path, joined)), CLEAN)
+    assert not caplog.records
+
+
+def test_a_compact_file_may_end_with_an_empty_record(tmp_path, caplog):
+    block = made_up(epochs=3)
+    for code, table in block.values.items():
+        table[:, -1] = np.nan
+        if code in block.lost_lock:
+            block.lost_lock[code][:, -1] = False
+    packed = hatanaka.rnx2crx(observation_text(block, 3.05).encode())
+    assert packed.endswith(b"\n\n")
+    assert_same(read_all(saved(tmp_path, packed)), block)
+    assert not caplog.records
+
+
+def test_stray_bytes_after_a_gzip_file_cost_nothing(tmp_path, caplog):
+    assert_same(read_all(saved(tmp_path, gzip.compress(TEXT) + b"</html>\n")), CLEAN)
+    assert "stray bytes after the packed data" in caplog.text
+
+
 def test_damaged_compact_rinex_keeps_the_epochs_before_the_damage(tmp_path, caplog):
     lines = hatanaka.rnx2crx(TEXT).splitlines(keepends=True)
     del lines[7 + 16 * 10]  # the eleventh epoch's own line
@@ -67,7 +98,7 @@ def test_unusable_packing_is_refused(content, cause, tmp_path):
         read_all(saved(tmp_path, content))
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, ncompress.compress])
+@pytest.mark.parametrize("pack", [gzip.compress, ncompress.compress, PACKERS["gzip twice"]])
 def test_a_compression_bomb_is_refused(pack, tmp_path):
     path = saved(tmp_path, pack(bytes(40 << 20)))
     with pytest.raises(InputError, match="over 200 times its size"):

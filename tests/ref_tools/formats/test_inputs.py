@@ -10,6 +10,7 @@ from ref_tools.errors import InputError
 from ref_tools.formats import compression
 from ref_tools.formats.inputs import content_kind, read_navigation, read_observations
 from ref_tools.gnss.constants import FREQUENCY_HZ, SPEED_OF_LIGHT_M_S
+from ref_tools.gnss.gpstime import WEEK_S
 from ref_tools.gnss.observations import Site
 from tests.support.rinex import assert_same, made_up, observation_text, read_all, saved
 
@@ -54,6 +55,14 @@ def test_files_of_two_stations_are_refused(tmp_path, caplog):
     assert "one receiver that has moved" in caplog.text
 
 
+def test_a_header_alone_among_other_files_is_skipped_with_a_warning(tmp_path, caplog):
+    hollow = CLEAN.epochs(slice(0))
+    assert_same(read_all(files(tmp_path, [hollow, CLEAN])), CLEAN)
+    assert "0.rnx: holds no epochs" in caplog.text
+    with pytest.raises(InputError, match="holds no epochs"):
+        read_all(files(tmp_path, [hollow, hollow]))
+
+
 def jumped(kinds, jump_ms):
     def step(code):
         speed = SPEED_OF_LIGHT_M_S if code[0] == "C" else FREQUENCY_HZ["G"][code[1]]
@@ -74,6 +83,20 @@ def test_clock_jumps_leave_code_minus_carrier_as_it_was(kinds, tmp_path, caplog)
         )
         np.testing.assert_allclose(now_m, clean_m, atol=0.002)
     assert ("clock jumps repaired: 2" in caplog.text) == (kinds != "CL")
+
+
+def test_a_clock_jump_in_csv_is_repaired_too(tmp_path):
+    block = jumped("C", np.repeat([0, 1], 6)[:, None])
+    rows = [
+        f"{time_s // WEEK_S},{time_s % WEEK_S},{sat},{code_m},{cycles}\n"
+        for time_s, *tables in zip(
+            block.time_s, block.values["C1C"], block.values["L1C"], strict=True
+        )
+        for sat, code_m, cycles in zip(block.sats, *tables, strict=True)
+    ]
+    found = read_all(saved(tmp_path, "gps_week,tow_s,sat,C1C,L1C\n" + "".join(rows)))
+    both = jumped("CL", np.repeat([0, 1], 6)[:, None])
+    np.testing.assert_allclose(found.values["L1C"], both.values["L1C"], rtol=0, atol=1e-6)
 
 
 def test_one_satellite_s_millisecond_is_not_a_clock_jump(tmp_path):

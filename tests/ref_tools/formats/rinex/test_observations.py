@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from ref_tools.errors import InputError
 from ref_tools.formats import compression
 from ref_tools.formats.inputs import read_observations
+from ref_tools.gnss.geodesy import to_enu
 from tests.support.rinex import (
     SITE,
     assert_same,
@@ -160,6 +161,45 @@ def test_a_stray_blank_line_never_shifts_rinex2_records(after_lines, tmp_path):
     assert_same(found, clean)
 
 
+def two_lines(top, bottom):
+    """A RINEX 2 record of C1 and, on its second line, C5."""
+    return "".join(f"{value:14.3f}\n" if value else "\n" for value in (top, bottom))
+
+
+def code_epoch(second, records):
+    return f" 24  3 23 23 58{second:11.7f}  0  2G01G02\n{records}"
+
+
+CODES_ALONE = replace(CLEAN, values=dict.fromkeys(["C1C", "L1C", "D1C", "S1C", "L2W", "C5X"]))
+
+
+def test_the_epoch_before_tells_which_blank_line_is_stray(tmp_path, caplog):
+    records = two_lines(2.1e7, None) + two_lines(None, 2.3e7)
+    text = (
+        header(CODES_ALONE, 2.11) + code_epoch(0, records) + code_epoch(30, "\n" + records + "\n")
+    )
+    found = read_all(saved(tmp_path, text))
+    np.testing.assert_array_equal(found.values["C1C"], [[2.1e7, np.nan]] * 2)
+    np.testing.assert_array_equal(found.values["C5X"], [[np.nan, 2.3e7]] * 2)
+    assert not caplog.records
+
+
+def test_blank_lines_that_read_two_ways_cost_the_epoch(tmp_path, caplog):
+    records = two_lines(2.1e7, None) + two_lines(None, 2.3e7)
+    text = header(CODES_ALONE, 2.11) + code_epoch(0, "\n" + records) + code_epoch(30, records)
+    assert len(read_all(saved(tmp_path, text))) == 1
+    assert "missing or surplus lines: 1" in caplog.text
+
+
+@settings(max_examples=40)
+@given(st.lists(st.integers(6, 200), max_size=25))
+def test_blank_lines_anywhere_give_the_clean_result(version, folder, places):
+    lines = stripped(observation_text(CLEAN, version)).splitlines(keepends=True)
+    for place in places:
+        lines.insert(place, "\n")
+    assert_same(read_all(saved(folder, "".join(lines))), CLEAN)
+
+
 @settings(max_examples=80)
 @given(lost_bytes=st.integers(3, 2500))
 def test_a_cut_file_gives_the_epochs_it_holds(lost_bytes, version, folder):
@@ -199,6 +239,15 @@ def test_a_zero_or_blank_position_is_none(position, version, tmp_path):
     good = "".join(f"{axis_m:14.4f}" for axis_m in SITE.position_m)
     text = observation_text(CLEAN, version).replace(good, position.ljust(42))
     assert read_all(saved(tmp_path, text)).site == replace(SITE, position_m=None)
+
+
+def test_the_position_is_the_antenna_s(version, tmp_path):
+    offset = labelled(f"{2:14.4f}{0.5:14.4f}{-0.25:14.4f}", "ANTENNA: DELTA H/E/N")
+    text = header(CLEAN, version, offset) + epoch_texts(CLEAN, version)[0]
+    found_m = np.array(read_all(saved(tmp_path, text)).site.position_m)
+    np.testing.assert_allclose(
+        to_enu(np.array(SITE.position_m), found_m), [0.5, -0.25, 2], atol=1e-4
+    )
 
 
 def test_a_new_occupation_starts_a_block_with_its_site(version, tmp_path):
