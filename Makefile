@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS := .venv/micropython-stubs
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint benchmarks fuzz
 
 demo: .venv/.demo
 	$(BIN)/ionocast demo
@@ -18,7 +18,11 @@ lint: .venv/.lint
 	MICROPYTHON_STUBS=$(STUBS) $(BIN)/mypy --config-file hil/ports/mypy.ini
 
 benchmarks: .venv/.benchmarks
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(BENCHMARKS)
+
+fuzz: .venv/.test
+	$(BIN)/python -m pip install --quiet --editable '.[fuzz]'
+	$(BIN)/python -m tests.fuzz
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -25,6 +25,7 @@ class Forecast:
     sigma_tecu: Floats  # per satellite, less what a rover's clock absorbs
     drift_tecu: Floats  # sigma gained in 300 s
     gradient_tecu: float  # vertical sigma gained in 10 km
+    between_rays_tecu: float  # vertical sigma where no ray has been
 
 
 def _trend(estimate: Estimate) -> tuple[Floats, Floats]:
@@ -75,5 +76,9 @@ def forecast(estimate: Estimate, sky: Sky, validity_s: float) -> Forecast:
     irregular_tecu2 = (shares @ (rough_tecu2 / obliquity**2)).max()
     gradient_tecu2 = (0.03 * estimate.residual_tecu) ** 2 + 4 * irregular_tecu2
     return Forecast(
-        slant_tecu, np.sqrt(sigma_tecu2), np.sqrt(drift_tecu2), float(np.sqrt(gradient_tecu2))
+        slant_tecu,
+        np.sqrt(sigma_tecu2),
+        np.sqrt(drift_tecu2),
+        float(np.sqrt(gradient_tecu2)),
+        0.6 * estimate.residual_tecu,
     )

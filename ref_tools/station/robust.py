@@ -15,7 +15,10 @@ from wire_format.packet import Packet, Refinement
 
 _REFINED_MASK_RAD = np.radians(5)
 _SIMPSON = np.array([1, 4, 1]) / 6  # averages over the validity
-_MISFIT_TECU = 2.0  # weighs the rays against the filter's own polynomial
+# The rays lead. The filter's polynomial only steadies the directions that they leave open.
+_MISFIT_TECU = 0.7
+_SIGMA_SHARE = 0.2
+_LOOSENESS, _SLACK_TECU = 4.0, 15.0
 _MAX_RESIDUAL_TECU, _MAX_RATE_TECU_S = 255.0, 0.499
 
 
@@ -35,14 +38,16 @@ def robust_packet(
     prior: tuple[Floats, Floats],
     refine: Bools,
 ) -> Packet:
-    """`prior` is the filter's polynomial and its covariance; it rules where no ray does."""
+    """`prior` is the filter's polynomial and its covariance."""
     elevation_rad, obliquity = sky.elevation_rad[VALIDITY], sky.obliquity[VALIDITY]
     x, y = pierce_coordinates(blank, Rays(*station_rad, sky.azimuth_rad[VALIDITY], elevation_rad))
     weight = _SIMPSON[:, None] * np.where(elevation_rad > ROVER_MASK_RAD, 1, 0.02)
     design = (obliquity[..., None] * terms("robust", x, y)).reshape(-1, 6)
-    weighted = design.T * (weight / (_MISFIT_TECU**2 + outlook.sigma_tecu**2)).ravel()
+    weighted = (
+        design.T * (weight / (_MISFIT_TECU**2 + (_SIGMA_SHARE * outlook.sigma_tecu) ** 2)).ravel()
+    )
     mean, covariance = prior
-    firmness = np.linalg.inv(4 * covariance + np.eye(6))
+    firmness = np.linalg.inv(_LOOSENESS**2 * covariance + _SLACK_TECU**2 * np.eye(6))
     misfit_tecu = outlook.slant_tecu.ravel() - design @ mean
     coefficients = mean + np.linalg.solve(weighted @ design + firmness, weighted @ misfit_tecu)
     coefficients[0] = np.clip(coefficients[0], 0, MAX_VTEC_TECU - 1)
@@ -59,8 +64,9 @@ def robust_packet(
     def vertical_rms(slant_tecu2: Floats) -> float:
         return float(np.sqrt((weight * slant_tecu2 / obliquity**2).sum() / weight.sum()))
 
-    # A satellite without a refinement is one that the fit has not seen, so its misfit is greater.
+    # The core also answers for satellites that the fit has not seen, where its misfit says little.
     unseen_tecu2 = 2 * residual_tecu**2 + outlook.sigma_tecu**2
+    unseen_tecu2 += (obliquity * outlook.between_rays_tecu) ** 2
     packet = replace(
         packet,
         sigma_tecu=vertical_rms(unseen_tecu2),

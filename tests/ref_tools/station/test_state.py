@@ -1,0 +1,47 @@
+from pathlib import Path
+
+import cbor2
+import pytest
+
+from ref_tools.errors import InputError
+from ref_tools.station.estimator import ReferenceStation
+from ref_tools.station.settings import StationSettings
+from tests.support.simulated import START_S, short_run
+
+STORED = Path(__file__).parents[2] / "stored/station_state"
+
+
+def restored(saved, **settings):
+    run = short_run(systems="I", navic_satellites=4)
+    station = ReferenceStation(run.navigation, StationSettings(interval_s=600, **settings))
+    station.restore(saved)
+    return station, run
+
+
+@pytest.mark.parametrize("name", ["v1.cbor", "v1-waiting.cbor"])
+def test_version_1_opens_whole_and_goes_on(name):
+    saved = (STORED / name).read_bytes()
+    station, run = restored(saved)
+    assert station.state() == saved
+    status = station.status()
+    assert (status.last_epoch_s, status.signals) == (START_S + 690, ("I:C5A,C9A",))
+    assert station.process(run.reference)[0].time_s == START_S + 1200
+
+
+def test_a_system_that_is_no_longer_wanted_is_dropped():
+    station, _ = restored((STORED / "v1.cbor").read_bytes(), systems="G")
+    assert station.status().signals == ()
+
+
+@pytest.mark.parametrize(
+    ("saved", "cause"),
+    [
+        (cbor2.dumps({"version": 2}), "version 2"),
+        (cbor2.dumps({"version": 1}), "damaged"),
+        (b"", "damaged"),
+        (b"text", "damaged"),
+    ],
+)
+def test_other_bytes_are_refused(saved, cause):
+    with pytest.raises(InputError, match=cause):
+        restored(saved)
