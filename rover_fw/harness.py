@@ -18,12 +18,7 @@ from rover_fw.sentences import sentence
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import TypeVar
-
-    A = TypeVar("A")
-    B = TypeVar("B")
-    C = TypeVar("C")
-    R = TypeVar("R")
+    from typing import Any
 
 _MAX_LINE_BYTES = 160
 _REST_MS = 100
@@ -41,22 +36,28 @@ class _TimedApplication(Application):
     core_us = 0
 
     def place(self, week: int, tow_s: int, latitude_deg: float, longitude_deg: float) -> None:
-        self._timed(super().place, week, tow_s, latitude_deg, longitude_deg)
+        set_time, set_position = self.rover.set_time, self.rover.set_position
+        before_us = ticks_us()
+        start_us = ticks_us()
+        set_time(week, tow_s)
+        set_position(latitude_deg, longitude_deg)
+        end_us = ticks_us()
+        self._add(before_us, start_us, end_us)
 
     def correct(
         self, sat: str, azimuth_deg: float, elevation_deg: float, frequency_hz: float
     ) -> tuple[float, float, str]:
-        return self._timed(self.rover.correct, sat, azimuth_deg, elevation_deg, frequency_hz)
+        correct = self.rover.correct
+        before_us = ticks_us()
+        start_us = ticks_us()
+        correction = correct(sat, azimuth_deg, elevation_deg, frequency_hz)
+        end_us = ticks_us()
+        self._add(before_us, start_us, end_us)
+        return correction
 
-    def _timed(self, work: "Callable[[A, B, C, C], R]", a: "A", b: "B", c: "C", d: "C") -> "R":
-        now_us = ticks_us
-        before_us = now_us()
-        start_us = now_us()
-        result = work(a, b, c, d)
-        end_us = now_us()
-        # Less what it takes to read the clock.
+    def _add(self, before_us: "Any", start_us: "Any", end_us: "Any") -> None:
+        """The first interval is what it takes to read the clock."""
         self.core_us += ticks_diff(end_us, start_us) - ticks_diff(start_us, before_us)
-        return result
 
 
 class _Session:
