@@ -15,6 +15,7 @@ _STILL_DEG = 5e-5  # a move of 5 m changes no delay by 0.2 mm
 _UNCORRECTED_TECU = 100.0  # the sigma when nothing is known
 # How fit a held packet is for use, best first.
 _VALID, _OVERDUE, _FUTURE, _USELESS = 0, 1, 2, 3
+_NO_SOLE = (0, 0, -1)
 
 
 class _Held:
@@ -38,6 +39,7 @@ class Rover(Evaluator):
         self._key = key
         self._held: list[_Held] = []
         self._in_use: _Held | None = None
+        self._sole = _NO_SOLE  # start and validity of the packet in use, if no other is held
         self._given: dict[str, list[float]] = {}  # Klobuchar sets, by system
         self._relayed: dict[str, list[float]] = {}
         self._week, self._tow_s = -1, 0
@@ -63,13 +65,13 @@ class Rover(Evaluator):
 
     def set_time(self, week: int, tow_s: float) -> None:
         """GPS time, to the nearest second: float32 cannot hold more."""
-        self._week, self._tow_s = week, round(tow_s)
-        held = self._in_use
-        if held is not None and len(self._held) == 1:
-            age_s = self._age_s(held)
-            if 0 <= age_s <= held.fields[3]:  # the usual case, with nothing to choose
-                self._set_age(age_s, held.fields[3])
-                return
+        self._week = week
+        self._tow_s = tow_s = round(tow_s)
+        sole_week, sole_tow_s, validity_s = self._sole
+        age_s = tow_s - sole_tow_s
+        if week == sole_week and 0 <= age_s <= validity_s:  # the usual case: nothing to choose
+            self._age = (age_s, age_s / 300)
+            return
         self._choose(False)
 
     def accept(self, payload: bytes) -> str:
@@ -164,7 +166,7 @@ class Rover(Evaluator):
                 east_deg = position_deg[1] - held.fields[5] * layout.ORIGIN_STEP_DEG
                 held.east_deg = east_deg - 360 * round(east_deg / 360)
                 held.distance_km = _KM_PER_DEG * sqrt(north_deg**2 + (held.east_deg * cos_lat) ** 2)
-        self._in_use, self._basis = None, -1
+        self._in_use, self._basis, self._sole = None, -1, _NO_SOLE
         kept: list[_Held] = []
         live = []
         for held in sorted(self._held, key=self._rank):
@@ -182,4 +184,7 @@ class Rover(Evaluator):
                 self._load(best.fields, best.refinements)
             if best is not previous or moved:
                 self._place(position_deg[0], best.east_deg, best.distance_km)
-            self._set_age(self._age_s(best), best.fields[3])
+            age_s, validity_s = self._age_s(best), best.fields[3]
+            self._age = (age_s, age_s / 300 * (age_s / validity_s if age_s > validity_s else 1))
+            if len(kept) == 1:
+                self._sole = (best.week, best.tow_s, validity_s)

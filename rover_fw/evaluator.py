@@ -21,6 +21,7 @@ class Evaluator:
     def __init__(self) -> None:
         self._basis = -1  # while no packet is in use
         self._refinements: dict[str, tuple[float, float, float, float]] = {}
+        self._age = (0, 0.0)  # of that packet: in seconds, and as the multiple of a drift class
         self._carrier = (0.0, 0.0)  # the last frequency asked for, and its metres per TECU
 
     def _fall_back(
@@ -30,13 +31,17 @@ class Evaluator:
 
     def _load(self, fields: list[int], records: bytes) -> None:
         self._origin_rad = fields[4] * layout.ORIGIN_STEP_DEG * _RAD_PER_DEG
-        # Lengths are in shell radii times _UNITS_PER_RAD, which gives x and y in their unit.
-        scale = _UNITS_PER_RAD / (_EARTH_RADIUS_M + fields[7] * layout.SHELL_STEP_M)
-        earth, half = _EARTH_RADIUS_M * scale, fields[8] * layout.SHELL_STEP_M / 2 * scale
-        self._shell = (earth, _UNITS_PER_RAD**2 - earth * earth, half or None)
-        self._coefficients = [count * 2.0 ** fields[9] for count in fields[10:16]]
+        # All lengths are in Earth radii, x and y too: that saves `correct` a multiplication.
+        step = layout.SHELL_STEP_M / _EARTH_RADIUS_M
+        height = fields[7] * step
+        self._shell = (1 + height, height * (2 + height), fields[8] * step / 2 or None)
+        self._units = units = _UNITS_PER_RAD / (1 + height)  # of the polynomial, per Earth radius
+        self._coefficients = [
+            count * 2.0 ** fields[9] * units**degree
+            for count, degree in zip(fields[10:16], (0, 1, 1, 2, 2, 2 if fields[6] else 3))
+        ]
         self._quality_tecu = [layout.CLASS_TECU[quality] for quality in fields[16:19]]
-        self._area = [edge_deg / 10 for edge_deg in fields[19:]]
+        self._area = [edge_deg / 10 / units for edge_deg in fields[19:]]
         self._refinements.clear()
         for at in range(0, len(records), 5):
             sat, own = refinement_at(records, at)
@@ -53,20 +58,16 @@ class Evaluator:
             x = cos_lat * sin(east_rad)
             y = sin_lat * cos(self._origin_rad) - cos_lat * sin(self._origin_rad) * cos(east_rad)
         # Half a turn more keeps the angle small, where sine and cosine are quicker.
-        self._frame = (turn_rad + _PI, x * _UNITS_PER_RAD, y * _UNITS_PER_RAD)
-        self._distance_tecu = self._quality_tecu[2] * distance_km / 10
+        frame = (turn_rad + _PI, x * self._shell[0], y * self._shell[0])
+        self._view = self._shell + frame + (self._quality_tecu[2] * distance_km / 10,)
 
-    def _set_age(self, age_s: int, validity_s: int) -> None:
-        aged = age_s / 300
-        self._age = (age_s, aged * age_s / validity_s if age_s > validity_s else aged)
-
-    def _geographic(self, east: float, north: float) -> tuple[float, float]:
+    def _geographic(self, east: float, north: float, radius: float) -> tuple[float, float]:
         sin_lat, cos_lat, east_rad = self._rover
-        up = sqrt(_UNITS_PER_RAD**2 - east * east - north * north)
+        up = sqrt(radius * radius - east * east - north * north)
         outward = up * cos_lat - north * sin_lat
         pierce_rad = atan2(up * sin_lat + north * cos_lat, sqrt(east * east + outward * outward))
         east_rad += atan2(east, outward)
-        return east_rad * _UNITS_PER_RAD, (pierce_rad - self._origin_rad) * _UNITS_PER_RAD
+        return east_rad * radius, (pierce_rad - self._origin_rad) * radius
 
     def correct(
         self, sat: str, azimuth_deg: float, elevation_deg: float, frequency_hz: float = 0
@@ -86,30 +87,30 @@ class Evaluator:
         if basis < 0:
             return self._fall_back(sat, azimuth_deg, elevation_deg, metres, 0.0)
 
-        earth, gap2, half = self._shell
+        radius, gap2, half, turn, x, y, distance_tecu = self._view
         angle = elevation_deg * _RAD_PER_DEG
-        rise = earth * sin(angle)
+        rise = sin(angle)
         chord2 = gap2 + rise * rise  # from the ray's closest approach to the centre, to the shell
         chord = sqrt(chord2)
         if half is None:
-            obliquity = _UNITS_PER_RAD / chord
+            obliquity = radius / chord
         else:
-            chord2, edge = chord2 + half * half, 2 * _UNITS_PER_RAD * half
-            obliquity = 2 * _UNITS_PER_RAD / (sqrt(chord2 + edge) + sqrt(chord2 - edge))
+            chord2, edge = chord2 + half * half, 2 * radius * half
+            obliquity = 2 * radius / (sqrt(chord2 + edge) + sqrt(chord2 - edge))
         reach = cos(angle) * (chord - rise)
-        turn, x, y = self._frame
         angle = azimuth_deg * _RAD_PER_DEG - turn
         x -= reach * sin(angle)
         y -= reach * cos(angle)
         if basis != _ROBUST:
-            x, y = self._geographic(x, y)
+            x, y = self._geographic(x, y, radius)
 
         outside: float = 0
-        refined = sat in self._refinements
+        refinements = self._refinements
+        refined = sat in refinements
         if not refined:
             west, east, south, north = self._area
             if not (west <= x <= east and south <= y <= north):
-                outside = max(west - x, x - east, south - y, y - north)
+                outside = max(west - x, x - east, south - y, y - north) * self._units
                 x, y = min(max(x, west), east), min(max(y, south), north)
         c0, c1, c2, c3, c4, c5 = self._coefficients
         if basis:
@@ -119,15 +120,15 @@ class Evaluator:
 
         age_s, aged = self._age
         if refined:
-            residual, rate, sigma, drift = self._refinements[sat]
+            residual, rate, sigma, drift = refinements[sat]
             tecu = obliquity * vertical + residual + rate * age_s
-            sigma += drift * aged + obliquity * self._distance_tecu
+            sigma += drift * aged + obliquity * distance_tecu
         else:
             sigma, drift, _ = self._quality_tecu
             if outside:
                 sigma += outside * (2 + abs(vertical) / 4)
             tecu = obliquity * vertical
-            sigma = obliquity * (sigma + drift * aged + self._distance_tecu)
+            sigma = obliquity * (sigma + drift * aged + distance_tecu)
         # A little below zero is only an unsettled receiver bias. NaN fails here too.
         if -60.0 <= tecu <= 1200.0 and not (outside and outside > _MAX_OUTSIDE):
             return tecu * metres, sigma * metres, "refined" if refined else "core"

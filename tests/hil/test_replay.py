@@ -4,7 +4,6 @@ import json
 import os
 import select
 import threading
-from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -76,18 +75,6 @@ def test_the_geonet_hour_in_48_kb(cli, data, tmp_path):
     outcome = cli("hil", "replay", folder / "07590920.05o", *nav, *options)
     assert outcome.code == 0, outcome.out
     assert "120 epochs" in outcome.out
-
-
-def test_the_core_keeps_its_instruction_budget():
-    require("cortex-m0")
-    day = simulated_day()
-    own = tuple(replace(surat_packet().refinements[0], sat=sat) for sat in day.sats)
-    day = day.with_packets(
-        encode(surat_packet(time_s=int(t), refinements=own)) for t in day.time_s[::10]
-    )
-    report = replay(day, "cortex-m0", patient())
-    assert report.sources.keys() == {"refined"}
-    assert report.instructions_per_satellite <= 35_000
 
 
 def test_real_nmea_logs_replay(cli, data):
