@@ -6,6 +6,7 @@ import os
 import pkgutil
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 import click
 
@@ -37,7 +38,8 @@ def _ionocast() -> None:
 class _StderrLines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         label = "" if record.levelno <= logging.INFO else f"{record.levelname.lower()}: "
-        click.echo(label + self.format(record), err=True)
+        with suppress(OSError):  # a full disk under the log must not stop a live station
+            click.echo(label + self.format(record), err=True)
 
 
 def _log_to_stderr() -> None:

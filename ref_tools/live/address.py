@@ -23,7 +23,8 @@ _VARIABLE = Kind(
     lambda value: isinstance(value, str) and bool(re.fullmatch(r"[A-Z_][A-Z0-9_]*", value)),
 )
 _PASSWORD = {"password_file": TEXT, "password_env": _VARIABLE}
-_NTRIP = {**_PASSWORD, "ntrip_version": whole(1, 2)}
+_PLACE = {"latitude_deg": number(-90, 90), "longitude_deg": number(-180, 180)}
+_NTRIP = {**_PASSWORD, **_PLACE, "ntrip_version": whole(1, 2)}
 _OPTIONS: Mapping[str, Mapping[str, Kind]] = {
     "serial": {"baud": whole(50, 12_000_000)},
     "ntrip": _NTRIP,
@@ -51,6 +52,8 @@ class Address:
     ca_file: Path | None = None
     baud: int = 115_200
     ntrip_version: int = 2
+    latitude_deg: float | None = None  # what a caster is told, if it wants to know
+    longitude_deg: float | None = None
     speed: float = 1.0  # 0: as fast as possible
     timeout_s: float = 60.0
     max_clients: int = 4096
@@ -103,6 +106,8 @@ def parse_address(
         raise InputError(f"{address} takes {', '.join(kinds) or 'no options'}, not {unknown[0]!r}")
     check_keys(chosen, {**kinds, **(other_keys or {})})
     chosen = {key: value for key, value in chosen.items() if key in kinds}
+    if len(chosen.keys() & _PLACE.keys()) == 1:
+        raise InputError("give both latitude_deg and longitude_deg, or neither")
     if address.scheme == "file":
         address = replace(address, path=str(folder / address.path))
     if "ca_file" in chosen:

@@ -77,7 +77,8 @@ def read_config(path: Path) -> ServeConfig:
     config = ServeConfig(
         tuple(outputs), station, state_path=state_path, monitor=monitor, key=key, **inputs
     )
-    _refuse_shared_files(config, path)
+    read_once = [table.get("key_file"), table.get("input", {}).get("columns")]
+    _refuse_shared_files(config, [path, *(folder / name for name in read_once if name)])
     return config
 
 
@@ -137,11 +138,12 @@ def _address(
     return parse_address(table["address"], schemes, table, folder, own_keys)
 
 
-def _refuse_shared_files(config: ServeConfig, config_path: Path) -> None:
+def _refuse_shared_files(config: ServeConfig, settings_paths: list[Path]) -> None:
+    """`settings_paths` begins with the configuration itself."""
     files = [a.path for a in (config.input, *config.outputs) if a and a.scheme == "file"]
-    paths = [config_path, *config.navigation_paths, *map(Path, files), config.state_path]
+    paths = [*settings_paths, *config.navigation_paths, *map(Path, files), config.state_path]
     names = [str(path.resolve()) for path in paths if path]
     names += [str(a) for a in config.outputs if a.scheme == "serial" or a.port]
     for name in names:
         if names.count(name) > 1:
-            raise InputError(f"{name} is named twice", config_path)
+            raise InputError(f"{name} is named twice", settings_paths[0])

@@ -17,6 +17,7 @@ from ref_tools.live.address import Address
 from ref_tools.live.connections import POLL_S, Closable, Sink, Source
 from ref_tools.live.mqtt import MqttPublisher, MqttSubscriber
 from ref_tools.live.ntrip import NtripConnection
+from ref_tools.live.repeats import ThinnedLog
 from wire_format.device.framing import frame
 
 _log = logging.getLogger(__name__)
@@ -69,13 +70,13 @@ class _Link(ABC, Generic[_Connection]):
             self._thread.join(_CLOSE_TIMEOUT_S)
 
     def _run(self) -> None:
-        delays_s, reported = backoff_s(), ""
+        delays_s, log = backoff_s(), ThinnedLog(_log, self.address)
         while True:
-            started_s = time.monotonic()
+            started_s, carried = time.monotonic(), self.status.carried
             try:
                 with closing(self._connect()) as connection:
-                    self.status.up, reported = True, ""
-                    _log.info("%s: connected", self.address)
+                    self.status.up = True
+                    log.say(logging.INFO, "connected")
                     self._work(connection)
                 return
             except Exception as error:  # a library's surprise must not end an unattended link
@@ -84,11 +85,11 @@ class _Link(ABC, Generic[_Connection]):
                 return
             if self.status.up and time.monotonic() - started_s > LONGEST_DELAY_S:
                 delays_s = backoff_s()
+                if self.status.carried > carried:  # it worked, so this outage is a new one
+                    log.forget()
             self.status.up = False
             self.status.failures += 1
-            if cause != reported:
-                _log.warning("%s: %s; trying again", self.address, cause)
-                reported = cause
+            log.say(logging.WARNING, f"{cause}; trying again")
             if self._closing.wait(next(delays_s)):
                 return
 

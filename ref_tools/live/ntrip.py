@@ -1,6 +1,9 @@
 """An NTRIP 1 and 2 client. What a caster says is never logged: it might echo the credentials."""
 
 import base64
+import functools
+import math
+import operator
 import re
 import time
 
@@ -9,6 +12,7 @@ from ref_tools.live.connections import CONNECT_TIMEOUT_S, TcpConnection
 
 _MAX_HEADER_BYTES = 16_384
 _MAX_SIZE_LINE_BYTES = 256
+_GGA_EVERY_S = 10.0
 _NO_MOUNTPOINT = "the caster has no such mountpoint"
 _BAD_LOGIN = "the caster refused the user or the password"
 _REFUSALS = {401: _BAD_LOGIN, 403: _BAD_LOGIN, 404: _NO_MOUNTPOINT}
@@ -28,6 +32,19 @@ def request(address: Address) -> bytes:
         login = f"{address.user}:{address.password}".encode(errors="surrogateescape")
         lines.append(f"Authorization: Basic {base64.b64encode(login).decode()}")
     return "\r\n".join([*lines, "", ""]).encode()
+
+
+def gga(latitude_deg: float, longitude_deg: float) -> bytes:
+    """A plain fix at that place and at sea level, as of now."""
+    utc = time.strftime("%H%M%S.00", time.gmtime())
+    place = f"{_angle(latitude_deg, 2, 'NS')},{_angle(longitude_deg, 3, 'EW')}"
+    body = f"GPGGA,{utc},{place},1,12,1.0,0.0,M,0.0,M,,".encode()
+    return b"$%s*%02X\r\n" % (body, functools.reduce(operator.xor, body))
+
+
+def _angle(angle_deg: float, digits: int, hemispheres: str) -> str:
+    degrees, milliminutes = divmod(round(abs(angle_deg) * 60_000), 60_000)
+    return f"{degrees:0{digits}d}{milliminutes / 1000:06.3f},{hemispheres[angle_deg < 0]}"
 
 
 class Reply:
@@ -104,6 +121,8 @@ def _check_http_status(line: bytes) -> None:
 class NtripConnection:
     def __init__(self, address: Address) -> None:
         self._connection = TcpConnection.to(address)
+        self._address = address
+        self._gga_s = -math.inf
         self._reply = Reply()
         self._early = b""  # what came together with the header
         try:
@@ -118,6 +137,7 @@ class NtripConnection:
             raise
 
     def read(self) -> bytes:
+        self._tell_place()
         if self._early:
             early, self._early = self._early, b""
             return early
@@ -127,3 +147,12 @@ class NtripConnection:
 
     def close(self) -> None:
         self._connection.close()
+
+    def _tell_place(self) -> None:
+        """Some casters send nothing until they know where the client is, and stop if it rests."""
+        latitude_deg, longitude_deg = self._address.latitude_deg, self._address.longitude_deg
+        if latitude_deg is None or longitude_deg is None:
+            return
+        if time.monotonic() - self._gga_s >= _GGA_EVERY_S:
+            self._gga_s = time.monotonic()
+            self._connection.write(gga(latitude_deg, longitude_deg))

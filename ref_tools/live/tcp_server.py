@@ -6,7 +6,6 @@ import socket
 import sys
 import threading
 import time
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -14,6 +13,7 @@ from dataclasses import replace
 from ref_tools.live.address import Address
 from ref_tools.live.connections import POLL_S, keep_alive, listen
 from ref_tools.live.links import LinkStatus
+from ref_tools.live.repeats import ThinnedLog
 
 _log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class TcpServer:
         self._max_clients = _room_for(address.max_clients)
         self._chatter_bytes: dict[socket.socket, int] = {}  # by client
         self._newest = b""
-        self._troubles: Counter[str] = Counter()
+        self._troubles = ThinnedLog(_log, self.address)
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._selector = selectors.DefaultSelector()
@@ -129,9 +129,7 @@ class TcpServer:
 
     def _note(self, trouble: str) -> None:
         self.status.failures += 1
-        self._troubles[trouble] += 1
-        if (count := self._troubles[trouble]).bit_count() == 1:  # the 1st, 2nd, 4th...
-            _log.warning("%s: %s (%d so far)", self.address, trouble, count)
+        self._troubles.say(logging.WARNING, trouble)
 
 
 def _moved_out_of_the_way(client: socket.socket) -> socket.socket:

@@ -58,11 +58,10 @@ class _LiveRover:
         self._nmea = NmeaRover(navigation, job.systems, job.settings.key, self._packets_for_nmea)
         request = FeedRequest(navigation, job.systems, on_bytes=self._on_bytes)
         self._feed = stack.enter_context(closing(open_feed(job.receiver, job.options, request)))
-        self._write_delays = _GrowingCsv(job.delays_path, DELAYS_HEADER, stack).write
-        self._write_fixes = _GrowingCsv(job.fixes_path, FIXES_HEADER, stack).write
+        self._delays = _GrowingCsv(job.delays_path, DELAYS_HEADER, stack)
+        self._fixes = _GrowingCsv(job.fixes_path, FIXES_HEADER, stack)
         self._uses_nmea = False
         self._rows_s = time.monotonic()
-        self._has_rows = False
         self._corrected: bool | None = None
         self._reported: set[str] = set()
 
@@ -76,10 +75,12 @@ class _LiveRover:
             if stop.is_set():
                 break
         else:
-            if not self._has_rows:
+            if not self._delays.has_rows:
                 raise InputError(self._why_no_rows(), str(self._job.receiver))
         if self._rover.tally.epochs:
             self._rover.tally.warn(needs_fixes=self._job.settings.fixes)
+        if self._uses_nmea and self._job.fixes_path and not self._fixes.has_rows:
+            _log.warning("no fixes: the NMEA had no plain fix while a packet was in use")
         totals = [f"{count} {verdict}" for verdict, count in self._verdicts().most_common()]
         _log.info("packets: %s", ", ".join(totals) or "none")
 
@@ -108,10 +109,10 @@ class _LiveRover:
 
     def _write(self, delays: str, fixes: str) -> None:
         if delays:
-            self._has_rows, self._rows_s = True, time.monotonic()
+            self._rows_s = time.monotonic()
             self._report_source(delays)
-        self._write_delays(delays)
-        self._write_fixes(fixes)
+        self._delays.write(delays)
+        self._fixes.write(fixes)
 
     def _report_source(self, delays: str) -> None:
         corrected = ",refined\n" in delays or ",core\n" in delays
@@ -152,6 +153,10 @@ class _GrowingCsv:
     def __init__(self, path: Path | None, header: str, stack: ExitStack) -> None:
         self._path, self._header, self._stack = path, header, stack
         self._file: TextIO | None = None
+
+    @property
+    def has_rows(self) -> bool:
+        return self._file is not None
 
     def write(self, rows: str) -> None:
         """The file is made at the first row, so a run that never starts replaces nothing."""

@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 
 from ref_tools.formats.input_options import InputOptions
-from ref_tools.formats.rtcm_writer import RtcmEncoder
-from ref_tools.formats.stream import StreamDecoder
-from ref_tools.formats.stream_frames import ubx_checksum
+from ref_tools.formats.streams.decoder import StreamDecoder
+from ref_tools.formats.streams.frames import ubx_checksum
+from ref_tools.formats.streams.rtcm_writer import RtcmEncoder
 from ref_tools.gnss.gpstime import WEEK_S
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import Site, concatenate

@@ -53,6 +53,19 @@ def test_reader_reconnects_after_a_drop_and_after_silence(caplog):
             assert wait_until(answer) == b"back"
 
 
+def test_a_link_that_flaps_does_not_fill_the_log(monkeypatch, caplog):
+    monkeypatch.setattr("ref_tools.live.links.backoff_s", lambda: itertools.repeat(0))
+    caplog.set_level("INFO", "ref_tools")
+    with (
+        listening() as (port, accept),
+        closing(Reader(Address("tcp", LOOPBACK, port), silence_is_failure=True)),
+    ):
+        for _ in range(100):
+            accept().close()
+    assert "closed by the other end; trying again (64 times)" in caplog.text
+    assert len(caplog.records) < 20
+
+
 def test_reader_takes_a_receiver_that_calls_in():
     with closing(Reader(Address("tcp-listen", LOOPBACK), silence_is_failure=True)) as reader:
         for data in (b"one", b"two"):

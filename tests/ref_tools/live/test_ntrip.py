@@ -5,8 +5,10 @@ from contextlib import closing
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pynmeagps import NMEAReader
 
-from ref_tools.live.address import Address
+from ref_tools.errors import InputError
+from ref_tools.live.address import RECEIVER_SCHEMES, Address, parse_address
 from ref_tools.live.links import Reader
 from ref_tools.live.ntrip import Reply
 from tests.support.live import LOOPBACK, listening, make_certificate, wait_until
@@ -83,6 +85,27 @@ def test_logs_in_and_keeps_what_came_with_the_header(version, reply, caplog):
     assert ("Ntrip-Version: Ntrip/2.0" in lines) == (version == 2)
     assert "refused the user or the password" in caplog.text
     assert "hunter2" not in caplog.text
+
+
+@pytest.mark.parametrize("place_deg", [(21.1639, 72.7837), (-7.99999999, -5.05)])
+def test_caster_that_waits_for_a_position_is_told_it(place_deg):
+    with listening() as (port, accept):
+        query = "latitude_deg={}&longitude_deg={}".format(*place_deg)
+        address = parse_address(f"ntrip://{LOOPBACK}:{port}/NEAR?{query}", RECEIVER_SCHEMES)
+        with closing(Reader(address, silence_is_failure=True)) as reader, accept() as client:
+            read_request(client)
+            client.sendall(b"ICY 200 OK\r\n")
+            with client.makefile("rb") as lines:
+                fix = NMEAReader.parse(lines.readline())
+            client.sendall(STREAM)
+            assert wait_until(reader.read) == STREAM
+    assert (fix.msgID, fix.quality) == ("GGA", 1)
+    assert (fix.lat, fix.lon) == pytest.approx(place_deg, abs=1e-4)
+
+
+def test_half_a_position_is_refused():
+    with pytest.raises(InputError, match="both latitude_deg and longitude_deg"):
+        parse_address(f"ntrip://{LOOPBACK}/NEAR?latitude_deg=21", RECEIVER_SCHEMES)
 
 
 def test_tls_needs_a_trusted_certificate(tmp_path, program, caplog):

@@ -1,18 +1,31 @@
 import json
+import math
 import os
 import random
 import socket
+import subprocess
 import tempfile
 from pathlib import Path
 
 import pytest
 
 from ref_tools.formats.packet_file import read_packets, read_payloads
+from ref_tools.formats.streams.rtcm_writer import RtcmEncoder
+from ref_tools.gnss.gpstime import WEEK_S
 from ref_tools.live.state import read_state
 from sim.scenario import DEFAULT_START_S, Weather
-from tests.support.live import LOOPBACK, PATIENCE_S, connect, reserved_port, start_broker
+from tests.support.live import (
+    LOOPBACK,
+    PATIENCE_S,
+    connect,
+    ionocast_command,
+    reserved_port,
+    start_broker,
+    wait_until,
+)
 from tests.support.live_station import Listener, Station, rtcm_epochs, write_config
 from tests.support.packets import KEY
+from tests.support.raw_streams import nmea, rawx
 from tests.support.simulated import short_run
 
 TCP_OUTPUT = f"tcp-listen://{LOOPBACK}:0"
@@ -124,6 +137,72 @@ def test_garbage_a_dropped_input_and_a_deaf_client_change_no_packet(tmp_path, re
         assert station.metric("input_skipped_bytes_total") > 0.9 * len(noise)
         assert station.metric("input_failures_total") >= 1
     assert read_payloads(tmp_path / "packets.cbor") == expected
+
+
+def ubx_epochs(observations):
+    """GPS L1 and L2, and NavIC L5, as RXM-RAWX with NMEA in between."""
+    signals = {("G", "1C"): (0, 0), ("G", "2W"): (0, 3), ("I", "5A"): (7, 0)}
+    for row, time_s in enumerate(observations.time_s):
+        records = [
+            {"gnss": gnss, "signal": signal, "prn": int(sat[1:]), "code": code_m, "phase": cycles}
+            for (system, name), (gnss, signal) in signals.items()
+            for sat, code_m, cycles in zip(
+                observations.sats,
+                observations.values["C" + name][row],
+                observations.values["L" + name][row],
+                strict=True,
+            )
+            if sat[0] == system and math.isfinite(code_m + cycles)
+        ]
+        week, tow_s = divmod(time_s, WEEK_S)
+        yield rawx(tow_s, records, int(week)) + nmea(b"GNTXT,01,01,02,hello")
+
+
+def test_ubx_on_a_serial_port_gives_the_packets_of_reference(tmp_path, cli):
+    run, expected = short_run(), tmp_path / "expected.cbor"
+    stream = b"".join(ubx_epochs(run.reference.epochs(slice(41))))
+    (tmp_path / "log.ubx").write_bytes(stream)
+    assert cli("reference", tmp_path / "log.ubx", "--nav", run.nav_path, "-o", expected).code == 0
+    receiver, port = os.openpty()
+    keys = f"address = 'serial://{os.ttyname(port)}'\nnavigation = ['{run.nav_path}']"
+    with Station(write_config(tmp_path, keys)) as station, open(receiver, "wb") as wire:
+        station.wait_for("connected")
+        wire.write(stream)
+        wire.flush()
+        station.wait_until(lambda: station.metric("epochs_total") == 41)
+    os.close(port)
+    assert read_payloads(tmp_path / "packets.cbor") == read_payloads(expected)
+    assert packet_minutes(tmp_path)[-1] == 20
+
+
+def test_packets_resume_after_an_outage_of_weeks(tmp_path):
+    later = short_run(start_s=short_run().scenario.start_s + 2.5 * WEEK_S, duration_s=600)
+    with Station(write_config(tmp_path)) as station, station.call() as receiver:
+        station.play(receiver, 0, 15)
+        receiver.sendall(b"".join(RtcmEncoder(later.navigation).encode(later.reference)))
+        station.wait_until(
+            lambda: station.metric("epoch_gps_seconds") == later.reference.time_s[-1]
+        )
+    after_s = [p.time_s - later.scenario.start_s for p in read_packets(tmp_path / "packets.cbor")]
+    assert 0 <= min(age_s for age_s in after_s if age_s >= 0) <= 120
+
+
+def test_packets_go_out_while_archive_state_and_log_cannot_be_written(tmp_path, reference):
+    """No file may grow, as on a full disk."""
+    expected = reference(21)
+    with reserved_port() as port, (tmp_path / "log").open("wb") as log:
+        config = write_config(tmp_path, "address = '-'", [f"tcp-listen://{LOOPBACK}:{port}"])
+        command = "sh", "-c", 'ulimit -f 0 && exec "$@"', "sh", *ionocast_command("serve", config)
+        with (
+            subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log) as station,
+            Listener("tcp", port) as rover,
+        ):
+            station.stdin.write(b"".join(rtcm_epochs()[:21]))
+            station.stdin.flush()
+            wait_until(lambda: station.poll() is not None or expected[-1] in rover.heard())
+    assert station.returncode == 0
+    written = {path.name for path in tmp_path.iterdir() if path.stat().st_size}
+    assert written == {"station.toml", "stream.rtcm3", "expected.cbor"}
 
 
 def test_broker_restart(tmp_path, program, reference):

@@ -1,4 +1,5 @@
 import csv
+import gzip
 import subprocess
 from contextlib import ExitStack, closing
 
@@ -63,8 +64,9 @@ def test_follows_the_nearest_station_with_the_right_key(tmp_path, cli, monkeypat
     assert rows_of(tmp_path / "delays.csv") == expected
     assert {row["source"] for row in expected} == {"core"}
     assert len(rows_of(tmp_path / "fixes.csv")) == 100
+    (totals,) = (line for line in rover.log.splitlines() if line.startswith("packets: "))
     for total in ("2 accepted", "1 unsigned", "1 forged", "1 replayed"):
-        assert total in rover.log.splitlines()[-1]
+        assert total in totals
 
 
 def test_inbox_holds_a_packet_until_its_time_but_not_one_from_far_ahead():
@@ -98,6 +100,13 @@ def test_receiver_with_only_nmea_gets_delays_and_a_corrected_fix(tmp_path):
     fix = rows_of(tmp_path / "fixes.csv")[-1]
     assert float(fix["latitude_deg"]) == pytest.approx(21.16, abs=1e-4)
     assert float(fix["height_m"]) < 0  # Klobuchar took off too little, which lifts a fix
+
+
+def test_real_ubx_log_gives_the_same_rows_live_and_as_a_file(tmp_path, cli, data):
+    log = data / "ubx" / "16dBatt_no_interference_coldstart.ubx.gz"
+    assert cli("rover", log, "-o", tmp_path / "expected.csv").code == 0
+    done = run_on_standard_input(gzip.decompress(log.read_bytes()), "-o", "-")
+    assert done.stdout == (tmp_path / "expected.csv").read_bytes()
 
 
 def test_says_when_the_only_station_is_too_far(tmp_path):
