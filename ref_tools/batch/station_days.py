@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ref_tools.batch.runner import Job, Outcome, run_jobs
+from ref_tools.errors import InputError
 from ref_tools.files import StrPath
 from ref_tools.formats.input_options import InputOptions
 from ref_tools.formats.inputs import SAME_SITE_M, content_kind, first_epoch, read_navigation
@@ -68,7 +69,10 @@ def find_station_days(
     """
     named = [Path(path).absolute() for path in nav_paths]
     roles = {**dict(_files(paths, exclude)), **dict.fromkeys(named, "navigation")}
-    jobs = [Job(str(path), survey, (path, role, options), (path,)) for path, role in roles.items()]
+    jobs = [
+        Job(str(path), survey, (path, role, options, named), (path,))
+        for path, role in roles.items()
+    ]
     outcomes = run_jobs(
         jobs, results_folder=results_folder, workers=workers, scheduler=scheduler, title="files"
     )
@@ -88,7 +92,9 @@ def find_station_days(
     return _station_days(recordings, navigation), failures
 
 
-def survey(path: Path, role: str, options: InputOptions) -> dict[str, Any] | None:
+def survey(
+    path: Path, role: str, options: InputOptions, nav_paths: Sequence[Path]
+) -> dict[str, Any] | None:
     """What sorting needs to know of a file; None for a bystander, such as a README."""
     kind = role if role == "navigation" else content_kind(path)
     if kind == "other" or (kind == "unknown" and role == "anything"):
@@ -101,7 +107,12 @@ def survey(path: Path, role: str, options: InputOptions) -> dict[str, Any] | Non
             "end_s": toes_s[-1 - strays] + _EPHEMERIS_REACH_S,
             "ephemerides": len(toes_s),
         }
-    first = first_epoch(path, options)
+    try:
+        first = first_epoch(path, options)
+    except InputError:
+        if kind == "observations" or not nav_paths:
+            raise
+        first = first_epoch(path, options, nav_paths)  # slower, and needed only to tell the week
     site = first.site
     return {"start_s": first.time_s[0], "marker": site.name, "position_m": site.position_m}
 

@@ -30,6 +30,7 @@ from ref_tools.gnss.observations import Observations, Site
 _log = logging.getLogger(__name__)
 
 SAME_SITE_M = 50.0  # header positions from code fixes scatter this much
+_SENT_AHEAD_S = 7200  # a GPS ephemeris goes on the air this long before its toe
 _Coefficients = TypeVar("_Coefficients", KlobucharCoefficients, NeQuickCoefficients)
 Paths = StrPath | Iterable[StrPath]
 
@@ -80,9 +81,16 @@ def read_observations(
         _log.info("%s: receiver clock jumps repaired: %d", listed[0], clock.jumps)
 
 
-def first_epoch(path: StrPath, options: InputOptions = InputOptions()) -> Observations:  # noqa: B008
-    """The site and time at which a file starts, without reading all of it."""
-    return _Run(SYSTEMS, "C", Navigation(), options).peek(path)
+def first_epoch(
+    path: StrPath,
+    options: InputOptions = InputOptions(),  # noqa: B008 (frozen)
+    nav_paths: Paths = (),
+) -> Observations:
+    """The site and time at which a file starts, without reading all of it.
+
+    `nav_paths` date a log that has no week of its own.
+    """
+    return _Run(SYSTEMS, "C", read_navigation(nav_paths), options).peek(path)
 
 
 def content_kind(path: StrPath) -> str:
@@ -101,7 +109,8 @@ def content_kind(path: StrPath) -> str:
 
 
 def _listed(paths: Paths) -> list[StrPath]:
-    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    """By name, so that between files that start together the order given changes nothing."""
+    return [paths] if isinstance(paths, str | os.PathLike) else sorted(paths, key=os.fspath)
 
 
 def _opened(chunks: Iterator[bytes], notes: Notes) -> RinexFile | Iterator[bytes]:
@@ -140,7 +149,7 @@ def _start_s(part: Navigation) -> float:
     toes_s = sorted(ephemeris.toe_s for ephemeris in part.ephemerides)
     if not toes_s:
         return -math.inf
-    return max(toes_s[0], toes_s[len(toes_s) // 2] // DAY_S * DAY_S)
+    return max(toes_s[0] - _SENT_AHEAD_S, toes_s[len(toes_s) // 2] // DAY_S * DAY_S)
 
 
 def _dated(

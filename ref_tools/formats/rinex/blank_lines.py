@@ -63,14 +63,20 @@ class RecordJudge:
         return sum(band.isdigit() and band not in bands for band in filled) if bands else 0
 
 
-def without_strays(lines: Sequence[bytes], judge: RecordJudge) -> Sequence[int] | None:
-    """Which of the record lines are real, or None if that cannot be told."""
+def without_strays(
+    lines: Sequence[bytes], judge: RecordJudge, *, epochs_stand_apart: bool
+) -> Sequence[int] | None:
+    """Which of the record lines are real, or None if that cannot be told.
+
+    `epochs_stand_apart`: the previous epoch had stray lines, and only at its end.
+    """
     lines = [line.rstrip() for line in lines]
     wanted = len(judge.sats) * judge.lines_per_record
     filled = [index for index, line in enumerate(lines) if line]
     if len(filled) >= wanted:
         return filled if len(filled) == wanted else None
-    if not any(lines[wanted:]) and not judge.total_cost(lines):
+    allowed = _BAD_RANGES - 1 if epochs_stand_apart else 0
+    if not any(lines[wanted:]) and judge.total_cost(lines) <= allowed:
         return range(wanted)
     is_double_spaced = len(lines) >= 2 * wanted and not any(lines[::2] + lines[2 * wanted :])
     if is_double_spaced and judge.total_cost(lines[1::2]) <= _MAX_COST:

@@ -101,6 +101,7 @@ class EpochReader:
         self._header = header
         self._notes = notes
         self._previous: tuple[Epoch, Lines, list[str]] | None = None  # with its RINEX 2 types
+        self._epochs_stand_apart = False
 
     def read(self, lines: Lines, bounds: list[int], is_last: bool) -> Iterator[Epoch | HeaderLines]:
         """The caller applies header lines before it asks for the next item."""
@@ -178,10 +179,13 @@ class EpochReader:
             names += lines[rows[0]][32:68].ljust(3 * _RINEX2_SATS_PER_LINE)
             rows = rows[1:]
         epoch.names = names[: 3 * epoch.count]
+        stood_apart, self._epochs_stand_apart = self._epochs_stand_apart, False
         if len(rows) > wanted:
-            kept = without_strays([lines[row] for row in rows], self._judge(epoch))
+            texts = [lines[row] for row in rows]
+            kept = without_strays(texts, self._judge(epoch), epochs_stand_apart=stood_apart)
             if kept is None:
                 return False
+            self._epochs_stand_apart = list(kept) == list(range(wanted))
             rows = [rows[index] for index in kept]
         elif is_last and not self._notes.is_cut and 0 < wanted - len(rows) < per_record:
             self._notes.cut_short()  # or an editor removed the last record's empty lines

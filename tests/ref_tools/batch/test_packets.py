@@ -5,6 +5,7 @@ import pytest
 
 from ref_tools.formats.packet_file import read_packets
 from tests.support.packets import KEY
+from tests.support.raw_streams import midweek_run, rtcm_epochs
 from tests.support.simulated import short_run
 
 DAYS = ["REFERENCE_2024-03-20", "ROVER_2024-03-20"]
@@ -71,6 +72,14 @@ def test_the_output_folder_hides_no_input(output, folder, cli):
         outcome = cli("batch", folder, "-o", folder / output, "--workers", 1)
         assert (outcome.code, "ignored" in outcome.err) == (0, False)
         assert list(summary(folder / output)) == DAYS
+
+
+def test_rtcm_without_ephemerides_is_dated_by_nav(tmp_path, cli):
+    run = midweek_run()
+    (tmp_path / "base.rtcm3").write_bytes(b"".join(rtcm_epochs(run, ephemerides=False)))
+    outcome = cli("batch", tmp_path, "--nav", run.nav_path, "-o", tmp_path / "out", "--workers", 1)
+    assert outcome.code == 0
+    assert list(summary(tmp_path / "out")) == ["0000_2024-03-19"]
 
 
 def test_a_day_that_fails_leaves_no_packets_of_an_earlier_run(folder, tmp_path, cli):

@@ -96,6 +96,17 @@ def test_each_day_gets_its_own_header_coefficients(tmp_path):
     assert found.klobuchar_at("G", NEW_WEEK_S + DAY_S).alpha[0] == 2e-8
 
 
+def test_the_order_of_files_changes_no_coefficients(tmp_path):
+    def file(name, toe_s, alpha):
+        return saved(tmp_path, navigation_text([ephemeris(toe_s=toe_s)], 3.04, alpha), name)
+
+    old = file("old", NEW_WEEK_S - 30 * DAY_S, 9e-8)
+    one, other = file("a", NEW_WEEK_S + 7200, 1e-8), file("b", NEW_WEEK_S + 7200, 2e-8)
+    found = [read_navigation(paths) for paths in ([old, one, other], [other, one, old])]
+    assert found[0] == found[1]
+    assert found[0].klobuchar_at("G", NEW_WEEK_S).alpha[0] < 9e-8
+
+
 def test_missing_klobuchar_is_said_once(tmp_path, caplog):
     text = navigation_text(EPHEMERIDES, 3.04, alpha0=None)
     read_navigation([saved(tmp_path, text, "a"), saved(tmp_path, text, "b")])

@@ -184,6 +184,15 @@ def test_the_epoch_before_tells_which_blank_line_is_stray(tmp_path, caplog):
     assert not caplog.records
 
 
+def test_a_blank_line_after_each_epoch_is_stray_even_when_the_signals_change(tmp_path):
+    first, second = (
+        two_lines(2.1e7, None) + two_lines(*last) for last in [(None, 2.3e7), (2.3e7, None)]
+    )
+    text = header(CODES_ALONE, 2.11) + code_epoch(0, first + "\n") + code_epoch(20, second + "\n")
+    found = read_all(saved(tmp_path, text + code_epoch(40, first + "\n")))
+    np.testing.assert_array_equal(found.values["C5X"][:, 1], [2.3e7, np.nan, 2.3e7])
+
+
 def test_blank_lines_that_read_two_ways_cost_the_epoch(tmp_path, caplog):
     records = two_lines(2.1e7, None) + two_lines(None, 2.3e7)
     text = header(CODES_ALONE, 2.11) + code_epoch(0, "\n" + records) + code_epoch(30, records)
