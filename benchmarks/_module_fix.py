@@ -27,8 +27,8 @@ def corrected_fixes(day: Day, module: RtklibFixes) -> RtklibFixes:
             for column, sat in enumerate(day.sats)
             if day.elevation_deg[row, column] >= _MASK_DEG
         ]
-        place_deg = np.degrees([latitude_rad[fix], longitude_rad[fix]])
-        application.reader.feed(fix_sentences(int(day.time_cs[row]), *place_deg, height_m[fix]))
+        place = np.degrees(latitude_rad[fix]), np.degrees(longitude_rad[fix]), height_m[fix]
+        application.reader.feed(fix_sentences(int(day.time_cs[row]), *place))
         application.reader.feed(sky_sentences(directions, "G", [sat for sat, _, _ in directions]))
         application.reader.end_epoch()
     sentences = [line.decode().split(",") for line in output if line[3:6] == b"GGA"]

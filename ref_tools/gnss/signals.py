@@ -246,4 +246,5 @@ def satellite_bias_tecu(
         for k in (0, 1)
     )
     metres_per_tecu = [pairs[sat[0]].metres_per_tecu if sat[0] in pairs else np.nan for sat in sats]
-    return (second_s - first_s) * SPEED_OF_LIGHT_M_S / np.array(metres_per_tecu)
+    bias_tecu: Floats = (second_s - first_s) * SPEED_OF_LIGHT_M_S / np.array(metres_per_tecu)
+    return bias_tecu

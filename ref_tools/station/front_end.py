@@ -91,7 +91,7 @@ def prepare(
     packet_s = np.array([step.time_s for step in run.steps], dtype=float)
     look = look_around(orbits, station.position_m, sats, epoch_s, packet_s, station.validity_s)
     skies = sky_through(station.shell, look)
-    up = (look.elevation_rad.reshape(len(starts), ROWS, -1)[:, NOW:] > 0).any(axis=1)
+    up = np.fmax.reduce(look.elevation_rad.reshape(len(starts), ROWS, -1)[:, NOW:], axis=1) > 0
     bias_tecu = satellite_bias_tecu(look, station.pairs, sats)[NOW::ROWS]
 
     dual, faults = _screened(run, dual, look)

@@ -176,7 +176,7 @@ def _check_biases(
         sigma_tecu = bias.sigma_ns * abs(slant.pairs[system].tecu_per_ns)
         if sigma_tecu > _POOR_BIAS_TECU:
             _log.warning(
-                "%s: its %s bias is uncertain by %.1f ns, and so all TEC by %.0f TECU",
+                "%s: its %s bias is uncertain by %.1f ns, and so all TEC by %.1f TECU",
                 name,
                 SYSTEM_NAMES[system],
                 bias.sigma_ns,

@@ -100,9 +100,14 @@ def code_names(pair: SignalPair) -> str:
 
 def _constellation_ns(navigation: Navigation, pair: SignalPair, time_s: Floats) -> Floats:
     """The broadcast bias of each satellite with an ephemeris near this time, in view or not."""
-    sats = sorted({found.sat for found in navigation.ephemerides if found.sat[0] == pair.system})
     times_s = np.linspace(time_s[0] - DAY_S / 2, time_s[-1] + DAY_S / 2, 49)
-    states = Orbits(navigation).states(times_s, sats)
+    near = [
+        found
+        for found in navigation.ephemerides
+        if found.sat[0] == pair.system and found.toe_s > times_s[0] - DAY_S / 2
+    ]
+    sats = sorted({found.sat for found in near})
+    states = Orbits(Navigation(ephemerides=near)).states(times_s, sats)
     bias_ns = satellite_bias_tecu(states, {pair.system: pair}, sats) / pair.tecu_per_ns
     usual_ns = median_of_known(bias_ns, axis=0)
     return usual_ns[np.isfinite(usual_ns)]

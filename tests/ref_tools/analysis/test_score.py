@@ -52,7 +52,7 @@ def test_the_truth_from_two_frequencies_is_near_the_simulators():
     [
         ({"C5A": 900, "C9A": 900}, "ranges disagree"),
         ({"C9A": 20 * np.sin(np.arange(240) / 9)}, "code does not follow"),
-        ({"C5A": 291, "C9A": 65}, "TEC is impossible"),
+        ({"C5A": 582, "C9A": 130}, "TEC is impossible"),  # 2,000 TECU
     ],
 )
 def test_a_faulty_satellite_is_named_and_left_out(caplog, errors_m, cause):

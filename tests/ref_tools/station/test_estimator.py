@@ -45,7 +45,7 @@ def changed(observations, sat, codes, change):
 
 
 def errors_m(packets, run=None, system="I"):
-    """Against the simulator's truth, from ten minutes on, less each epoch's mean; and the answers."""
+    """Against the simulator's truth, after ten minutes, less each epoch's mean; and the answers."""
     run = run or short_run()
     truth = run.rover_truth
     hertz = {"I": L5_HZ, "G": L1_HZ}[system]
