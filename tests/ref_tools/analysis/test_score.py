@@ -67,7 +67,7 @@ def test_a_faulty_satellite_is_named_and_left_out(caplog, errors_m, cause):
 
 
 @pytest.mark.parametrize(("name", "rms_m"), [("AMC2", 7.56), ("Ahmedabad", 0.94)])
-def test_klobuchar_scores_as_in_an_independent_prototype(data, name, rms_m):
+def test_klobuchar_scores_as_in_an_independent_implementation(data, name, rms_m):
     recording = RECORDINGS[name]
     navigation = read_navigation(recording.navigation_paths(data))
     rover = concatenate(read_observations([recording.rover_path(data)], recording.systems))
