@@ -28,7 +28,7 @@ _LEARNING_S = 3600.0
 _SURPRISE_LIMIT = 32.0  # squared sigmas from the known level, beyond which a slip was missed
 _WILD_SIGMAS = 3.0  # code further from the step's median counts for less
 _STIR_FACTOR = 3.0  # a rough ray's residual wanders by this many times its roughness squared
-_MISSED_FACTOR = 0.003  # and its level, through slips too small to see, by this many
+_HIDING_TECU = 5.0  # a track this rough hides a slip of its own roughness in every other bin
 _SLIPPERY_TECU2 = 0.1  # where one slip was seen, another may have been missed
 _CARRIER_TECU = 0.1
 _LONGEST_IDLE_S = 300.0
@@ -49,6 +49,13 @@ class Estimate:
     residual_tecu: float  # how far vertical TEC is from the polynomial, typically
 
 
+def _hidden_slips_tecu2(tracked: Tracked, span_s: Floats | float) -> Floats:
+    """How far a level wanders, through slips that the track's roughness keeps from being seen."""
+    rough_tecu2 = tracked.roughness_tecu**2
+    chance = rough_tecu2 / (rough_tecu2 + _HIDING_TECU**2)
+    return chance * rough_tecu2 * span_s / BIN_S
+
+
 @dataclass
 class Monitor:
     filter: SkyFilter
@@ -63,7 +70,7 @@ class Monitor:
         self.slips += int(tracked.slips.sum())
         rough_tecu2 = (tracked.roughness_tecu**2 + CALMEST_TECU**2) * (elapsed_s / BIN_S)
         self.filter.advance(now_s, sky, latitude_rad, _STIR_FACTOR * rough_tecu2)
-        missed_tecu2 = _MISSED_FACTOR * rough_tecu2 + _SLIPPERY_TECU2 * tracked.slips
+        missed_tecu2 = _hidden_slips_tecu2(tracked, elapsed_s) + _SLIPPERY_TECU2 * tracked.slips
         self.filter.slip(tracked.jump_tecu, tracked.jump_tecu2 + missed_tecu2)
 
         level_tecu, level_tecu2, noisy = self._code_levels(samples, sky, tracked, elapsed_s)
@@ -110,7 +117,8 @@ class Monitor:
 
         present = np.isfinite(tracked.offset_tecu)
         count = present.sum(axis=0)
-        weight = present / (sample_tecu2 + count * tracked.offset_tecu2)
+        slipped_tecu2 = tracked.offset_tecu2 + _hidden_slips_tecu2(tracked, -offset_s)
+        weight = present / (sample_tecu2 + count * slipped_tecu2)
         middle_tecu = median_of_known(tracked.offset_tecu, axis=0)[0]
         apart_tecu = np.where(present, tracked.offset_tecu - middle_tecu, 0)
         noisy = 3 * (np.abs(apart_tecu) > NOISIEST_CODE_M * samples.tecu_per_m).sum(axis=0) > count

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ref_tools.errors import InputError
-from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU, L1_HZ, L5_HZ
+from ref_tools.gnss.constants import DELAY_M_HZ2_PER_TECU, L1_HZ, L5_HZ, S_HZ, SPEED_OF_LIGHT_M_S
 from ref_tools.gnss.geodesy import to_geodetic
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import Site
@@ -169,6 +169,19 @@ def test_a_slip_costs_almost_nothing():
     cycles = np.where(np.arange(len(observations)) >= 125, 1000.0, 0)
     slipped = packets_of(changed(observations, "I03", ["L5A"], cycles))
     assert np.nanmax(np.abs(errors_m(slipped)[0] - errors_m(packets_of())[0])) < 0.15
+
+
+def test_code_holds_a_track_that_is_rough_enough_to_hide_its_slips():
+    random = np.random.default_rng(1)
+    rough_tecu, slipped_tecu = random.normal(0, 3, 240), random.normal(0, 4, 240).cumsum()
+    observations = short_run().reference
+    for band, hertz in (("5A", L5_HZ), ("9A", S_HZ)):
+        metres = DELAY_M_HZ2_PER_TECU / hertz**2
+        cycles = -(rough_tecu + slipped_tecu) * metres * hertz / SPEED_OF_LIGHT_M_S
+        observations = changed(observations, "I03", ["C" + band], rough_tecu * metres)
+        observations = changed(observations, "I03", ["L" + band], cycles)
+    error_m = errors_m(packets_of(observations))[0][:, observations.sats.index("I03")]
+    assert np.sqrt(np.mean(error_m**2)) < 1.6  # the roughness alone is 0.9 m
 
 
 @pytest.mark.parametrize(
