@@ -22,6 +22,8 @@ _DELIMITERS = ",;\t|"
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-"})
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _GROUPED_WITH_DOTS = re.compile(r"[+-]?[1-9]\d{0,2}((\.\d{3})+,\d*|(\.\d{3}){2,})")
+_ONE_DOT_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+_DECIMAL_COMMA = re.compile(r"[+-]?[\d.]+,\d+")
 _GROUP_SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3}\b)")
 
 
@@ -60,6 +62,8 @@ class Row:
             if default is None:
                 raise self.error(f"{column} is empty")
             return default
+        if self.header.delimiter == ";" and _ONE_DOT_GROUP.fullmatch(text):
+            self._refuse_beside_decimal_comma(column, text)
         try:
             value = float(text)
         except ValueError:
@@ -71,6 +75,16 @@ class Row:
     def error(self, cause: str) -> InputError:
         return InputError(cause, self.header.path, self.line)
 
+    def _refuse_beside_decimal_comma(self, column: str, text: str) -> None:
+        if any(_DECIMAL_COMMA.fullmatch(cell.strip()) for cell in self.cells):
+            raise self._reads_two_ways(column, text)
+
+    def _reads_two_ways(self, column: str, text: str) -> InputError:
+        return self.error(
+            f"{column} is {text!r}, which reads two ways: use a decimal point "
+            "and no thousands separator"
+        )
+
     def _spreadsheet_number(self, column: str, text: str) -> float:
         plain = _GROUP_SPACES.sub("", text).replace("\u2212", "-")
         if _GROUPED_WITH_DOTS.fullmatch(plain):
@@ -79,10 +93,7 @@ class Row:
             if "." in plain or plain.count(",") > 1:
                 plain = plain.replace(",", "")
             elif self.header.delimiter != ";":  # semicolons go with decimal commas
-                raise self.error(
-                    f"{column} is {text!r}, which reads two ways: use a decimal point "
-                    "and no thousands separator"
-                )
+                raise self._reads_two_ways(column, text)
         try:
             return float(plain.replace(",", "."))
         except ValueError:

@@ -44,10 +44,11 @@ def test_spreadsheet_forms_give_the_same_values(tmp_path, content):
         ("name,height_m\na,inf\n", "not a number"),
         ("name,height_m\na,\n", "line 2: height_m is empty"),
         ('name,height_m\na,"1,234"\n', "reads two ways"),
+        ("width_m;height_m\n2,5;1.234\n", "height_m is '1.234', which reads two ways"),
         ("name,height_m\na,1,5\n", "line 2: has 3 cells"),
         ("name,height_m\n" + "x" * 70_000, "line 2: is longer than"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_errors_name_the_line_and_the_cause(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
