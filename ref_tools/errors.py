@@ -1,4 +1,4 @@
-"""The one error that means "your input, not our bug"."""
+"""The errors that mean "your input, not our bug"."""
 
 from os import PathLike
 
@@ -15,3 +15,7 @@ class InputError(ValueError):
         super().__init__(place + cause)
         self.cause = cause
         self.path = path
+
+
+class OnlyNmeaError(InputError):
+    """A receiver's log has NMEA and no ranges. A rover can still use it."""

@@ -61,7 +61,8 @@ def command(
 ) -> None:
     """Correct a single-frequency receiver with the rover firmware.
 
-    OBS is an observation file or a live receiver. Without --packets the delays are Klobuchar's.
+    OBS is an observation file, an NMEA log or a live receiver. Without --packets the delays are
+    Klobuchar's.
     """
     from hil.micropython import find_micropython
     from sim.desktop_rover.from_files import run_rover

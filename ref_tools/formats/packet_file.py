@@ -52,10 +52,14 @@ def read_payloads(path: StrPath) -> list[bytes]:
 
 def read_packets(path: StrPath, key: bytes | None = None) -> list[Packet]:
     """With a key, an unsigned or forged packet is an error."""
+    return [packet for packet, _ in read_with_payloads(path, key)]
+
+
+def read_with_payloads(path: StrPath, key: bytes | None = None) -> list[tuple[Packet, bytes]]:
     packets = []
     for number, payload in enumerate(read_payloads(path), 1):
         try:
-            packets.append(decode(payload, key))
+            packets.append((decode(payload, key), payload))
         except PacketError as error:
             raise InputError(f"packet {number}: {error}", path) from None
     return packets

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Literal
 
-from ref_tools.errors import InputError
+from ref_tools.errors import InputError, OnlyNmeaError
 from ref_tools.files import StrPath, decode_text
 from ref_tools.formats.epochs import to_blocks
 from ref_tools.formats.input_options import InputOptions
@@ -56,8 +56,10 @@ def read_raw(
         decoder = StreamDecoder(navigation, systems, options, kinds)
         decoder.timeline.start_s = after_s
         yield from stream_blocks(decoder, chunks, notes)
-        if not decoder.counts.epochs:
-            raise InputError(_why_no_epochs(decoder.counts, systems), path)
+        if not (counts := decoder.counts).epochs:
+            has_nmea = any(name.startswith("NMEA") for name in counts.messages)
+            error = OnlyNmeaError if has_nmea and not counts.has_ranges else InputError
+            raise error(_why_no_epochs(counts, systems), path)
     elif kind or options.columns:
         lines, site = text_lines(chunks, path), Site()
         if kind == "android":

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -24,7 +23,6 @@ from ref_tools.live.links import LinkStatus, Reader
 _log = logging.getLogger(__name__)
 
 _MAX_LATE_EPOCHS = 30
-_RANGE_MESSAGES = re.compile(r"RTCM 1(0[7-9]|1[0-3])[4-7]|UBX RXM-RAWX?")
 
 
 @dataclass(frozen=True)
@@ -54,17 +52,13 @@ def open_feed(address: Address, options: InputOptions, request: FeedRequest) -> 
     return ReplayFeed(str(address), blocks, address.speed, request.after_s)
 
 
-def carries_ranges(counts: StreamCounts) -> bool:
-    return any(map(_RANGE_MESSAGES.fullmatch, list(counts.messages)))
-
-
 def why_no_epochs(feed: Feed) -> str:
     counts = feed.counts
     if counts.epochs or not feed.status.carried:
         return "the input is silent, or has no new epochs"
     if not counts.frames:
         return "the input is not RTCM 3, UBX or NMEA; is the baud rate right?"
-    if not carries_ranges(counts):
+    if not counts.has_ranges:
         return "the input has neither RTCM MSM4 to MSM7 nor UBX RXM-RAWX"
     return "nothing has told the week yet: turn on the receiver's ephemerides, or give the week"
 

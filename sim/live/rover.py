@@ -17,13 +17,13 @@ from ref_tools.formats.input_options import InputOptions
 from ref_tools.gnss.constants import SYSTEMS
 from ref_tools.gnss.observations import Observations
 from ref_tools.live.address import Address
-from ref_tools.live.feeds import FeedRequest, carries_ranges, open_feed, why_no_epochs
+from ref_tools.live.feeds import FeedRequest, open_feed, why_no_epochs
 from ref_tools.live.navigation_keeper import NavigationKeeper
 from ref_tools.models.rover_twin import MAX_DISTANCE_KM
+from sim.desktop_rover.nmea import NEEDS_CPYTHON, NO_FIX, NO_GGA, NmeaRover
 from sim.desktop_rover.rover import DesktopRover, RoverSettings
 from sim.desktop_rover.rows import DELAYS_HEADER, FIXES_HEADER, delay_rows, fix_rows
 from sim.live.inbox import Inbox
-from sim.live.nmea import NmeaRover
 
 _log = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ class _LiveRover:
         if self._rover.tally.epochs:
             self._rover.tally.warn(needs_fixes=self._job.settings.fixes)
         if self._uses_nmea and self._job.fixes_path and not self._fixes.has_rows:
-            _log.warning("no fixes: the NMEA had no plain fix while a packet was in use")
+            _log.warning(NO_GGA)
         totals = [f"{count} {verdict}" for verdict, count in self._verdicts().most_common()]
         _log.info("packets: %s", ", ".join(totals) or "none")
 
@@ -93,7 +93,7 @@ class _LiveRover:
 
     def _on_bytes(self, data: bytes) -> None:
         """NMEA is used only if a whole epoch of it has passed without any ranges."""
-        if carries_ranges(self._feed.counts):
+        if self._feed.counts.has_ranges:
             return
         rows = self._nmea.rows(data)
         if self._uses_nmea:
@@ -102,7 +102,7 @@ class _LiveRover:
     def _packets_for_nmea(self, time_s: float) -> list[bytes]:
         if self._nmea.epochs > 1 and not self._uses_nmea:
             if self._job.settings.micropython:
-                raise InputError("a receiver that gives only NMEA needs --runtime cpython")
+                raise InputError(NEEDS_CPYTHON)
             _log.info("the receiver gives no ranges: correcting its NMEA fixes")
             self._uses_nmea = True
         return self._inbox.take_until(time_s) if self._uses_nmea else []
@@ -124,8 +124,8 @@ class _LiveRover:
                 _log.warning("falling back: no packet is valid and within %g km", MAX_DISTANCE_KM)
 
     def _why_no_rows(self) -> str:
-        if self._nmea.reader.sentences and not carries_ranges(self._feed.counts):
-            return "the NMEA has no fix with a date and satellites: it needs RMC, GGA, GSA and GSV"
+        if self._nmea.reader.sentences and not self._feed.counts.has_ranges:
+            return NO_FIX
         if self._rover.tally.epochs:
             try:
                 self._rover.tally.check()

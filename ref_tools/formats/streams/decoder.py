@@ -1,5 +1,6 @@
 """A receiver's byte stream of RTCM 3, UBX and NMEA, in any mix, as observations."""
 
+import re
 import struct
 from collections import Counter
 from dataclasses import dataclass, field
@@ -26,6 +27,7 @@ _UBX_NAMES = {
     ubx.SFRBX: "RXM-SFRBX",
     ubx.RAWX: "RXM-RAWX",
 }
+_RANGE_MESSAGES = re.compile(r"RTCM 1(0[7-9]|1[0-3])[4-7]|UBX RXM-RAWX?")
 
 
 @dataclass
@@ -35,6 +37,10 @@ class StreamCounts:
     epochs: int = 0
     messages: Counter[str] = field(default_factory=Counter)  # by name, such as "RTCM 1077"
     problems: Counter[str] = field(default_factory=Counter)  # what was dropped, by cause
+
+    @property
+    def has_ranges(self) -> bool:
+        return any(map(_RANGE_MESSAGES.fullmatch, list(self.messages)))
 
 
 class StreamDecoder:

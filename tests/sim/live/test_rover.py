@@ -85,11 +85,15 @@ def run_on_standard_input(data, *arguments):
     return subprocess.run(command, input=data, capture_output=True, check=False)
 
 
-def test_receiver_with_only_nmea_gets_delays_and_a_corrected_fix(tmp_path):
+def four_seconds_of_nmea():
     start_s = int(short_run().scenario.start_s)
     rays = [("G01", 0, 90), ("G02", 0, 30), ("G03", 120, 30), ("G04", 240, 30), ("I05", 60, 90)]
     sky = sky_sentences(rays, "GI", [ray[0] for ray in rays[:4]])
-    nmea = b"".join(fix_sentences(100 * (start_s + n), 21.16, 72.78, 10) + sky for n in range(4))
+    return b"".join(fix_sentences(100 * (start_s + n), 21.16, 72.78, 10) + sky for n in range(4))
+
+
+def test_receiver_with_only_nmea_gets_delays_and_a_corrected_fix(tmp_path):
+    nmea = four_seconds_of_nmea()
     write_packets(tmp_path / "packets.cbor", [flat_sky(100)])
     inputs = "--packets", tmp_path / "packets.cbor", "--nav", short_run().nav_path
     done = run_on_standard_input(nmea, *inputs, "-o", "-", "--fixes", tmp_path / "fixes.csv")
@@ -100,6 +104,35 @@ def test_receiver_with_only_nmea_gets_delays_and_a_corrected_fix(tmp_path):
     fix = rows_of(tmp_path / "fixes.csv")[-1]
     assert float(fix["latitude_deg"]) == pytest.approx(21.16, abs=1e-4)
     assert float(fix["height_m"]) < 0  # Klobuchar took off too little, which lifts a fix
+
+
+def test_an_nmea_log_gives_the_live_rows_and_its_first_epoch_too(tmp_path, cli):
+    (tmp_path / "log.gz").write_bytes(gzip.compress(four_seconds_of_nmea()))
+    later = flat_sky(50, time_s=int(short_run().scenario.start_s) + 2)
+    write_packets(tmp_path / "packets.cbor", [flat_sky(100), later])
+    inputs = "--packets", tmp_path / "packets.cbor", "--nav", short_run().nav_path
+    live = "-o", tmp_path / "live.csv", "--fixes", tmp_path / "live_fixes.csv"
+    assert run_on_standard_input(four_seconds_of_nmea(), *inputs, *live).returncode == 0
+    outputs = "-o", tmp_path / "delays.csv", "--fixes", tmp_path / "fixes.csv"
+    assert cli("rover", tmp_path / "log.gz", *inputs, *outputs).code == 0
+    rows = rows_of(tmp_path / "delays.csv")
+    overhead_m = [float(row["delay_m"]) for row in rows if row["sat"] == "G01"]
+    assert overhead_m == pytest.approx([16.24, 16.24, 8.12, 8.12], abs=0.01)
+    assert rows[5:] == rows_of(tmp_path / "live.csv")[-15:]
+    assert rows_of(tmp_path / "fixes.csv")[1:] == rows_of(tmp_path / "live_fixes.csv")[-3:]
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"), [(slice(None), "no common time"), (slice(1, 2), "no fix with a date")]
+)
+def test_an_nmea_log_that_cannot_be_corrected_leaves_nothing(tmp_path, cli, lines, cause):
+    (tmp_path / "log").write_bytes(b"".join(four_seconds_of_nmea().splitlines(True)[lines]))
+    write_packets(tmp_path / "packets.cbor", [flat_sky(100, time_s=1000)])
+    inputs = tmp_path / "log", "--packets", tmp_path / "packets.cbor"
+    outcome = cli("rover", *inputs, "-o", tmp_path / "delays.csv")
+    assert outcome.code == 2
+    assert cause in outcome.err
+    assert not (tmp_path / "delays.csv").exists()
 
 
 def test_real_ubx_log_gives_the_same_rows_live_and_as_a_file(tmp_path, cli, data):

@@ -1,14 +1,19 @@
-"""A live receiver that gives only NMEA, as phones' do: the board's own application serves it."""
+"""A receiver that gives only NMEA, as phones' do: the board's own application serves it."""
 
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 
+from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.geodesy import to_ecef
 from ref_tools.gnss.gpstime import WEEK_S
 from ref_tools.gnss.navigation import Navigation
 from rover_fw.app import Application
 from rover_fw.config import Config
+
+NEEDS_CPYTHON = "a receiver that gives only NMEA needs --runtime cpython"
+NO_FIX = "the NMEA has no fix with a date and satellites: it needs RMC, GGA, GSA and GSV"
+NO_GGA = "no fixes: the NMEA has no GGA with a position and a height"
 
 
 class NmeaRover(Application):
@@ -23,11 +28,13 @@ class NmeaRover(Application):
     ) -> None:
         super().__init__(Config(), self._take_sentence, key)
         self.epochs = 0  # with satellites
+        self.first_s, self.time_s = math.inf, -math.inf
+        self.by_source: Counter[str] = Counter()
         self.verdicts: Counter[str] = Counter()
         self._navigation = navigation
         self._systems = systems
         self._packets_until = packets_until
-        self._time_s = -math.inf
+        self._place_deg = (0.0, 0.0)
         self._delay_rows: list[str] = []
         self._fix_rows: list[str] = []
 
@@ -41,14 +48,25 @@ class NmeaRover(Application):
         self._delay_rows, self._fix_rows = [], []
         return delays, fixes
 
+    @property
+    def position_m(self) -> Floats:
+        """Of the last fix, on the ellipsoid."""
+        latitude_deg, longitude_deg = self._place_deg
+        return to_ecef(math.radians(latitude_deg), math.radians(longitude_deg), 0)
+
+    def place(self, week: int, tow_s: int, latitude_deg: float, longitude_deg: float) -> None:
+        self._place_deg = latitude_deg, longitude_deg
+        super().place(week, tow_s, latitude_deg, longitude_deg)
+
     def correct(
         self, sat: str, azimuth_deg: float, elevation_deg: float, frequency_hz: float
     ) -> tuple[float, float, str]:
         time_s = self.reader.week * WEEK_S + self.reader.tow_cs / 100
-        if time_s != self._time_s:
+        if time_s != self.time_s:
             self._catch_up(time_s)
         delay_m, sigma_m, source = super().correct(sat, azimuth_deg, elevation_deg, frequency_hz)
         if sat[0] in self._systems:
+            self.by_source[source] += 1
             where = f"{self._stamp},{sat},{azimuth_deg:.3f},{elevation_deg:.3f}"
             self._delay_rows.append(f"{where},{delay_m:.4f},{sigma_m:.4f},{source}\n")
         return delay_m, sigma_m, source
@@ -58,7 +76,7 @@ class NmeaRover(Application):
         return f"{self.reader.week},{self.reader.tow_cs / 100:.3f}"
 
     def _catch_up(self, time_s: float) -> None:
-        self._time_s = time_s
+        self.first_s, self.time_s = min(self.first_s, time_s), time_s
         self.epochs += 1
         for system in "GIJ":
             if model := self._navigation.klobuchar_at(system, time_s):
