@@ -37,6 +37,15 @@ systems = click.option(
     callback=_checked_systems,
     help="G: GPS, E: Galileo, I: NavIC, J: QZSS.",
 )
+interval = click.option(
+    "--interval",
+    "interval_s",
+    type=int,
+    default=300,
+    show_default=True,
+    metavar="SECONDS",
+    help="Time between packets.",
+)
 position = click.option(
     "--position",
     "position_m",

@@ -51,14 +51,7 @@ def _position_option(receiver: str, meaning: str) -> Callable[[Any], Any]:
     help="The folder for report.html and evaluation.json.",
 )
 @_options.systems
-@click.option(
-    "--interval",
-    "interval_s",
-    type=int,
-    default=300,
-    show_default=True,
-    help="Seconds between packets.",
-)
+@_options.interval
 @click.option(
     "--grid",
     "grid_path",

@@ -15,15 +15,7 @@ from ionocast._commands._shell_options import shell_option
 @_options.navigation
 @click.option("-o", "--output", type=_options.OUTPUT_FILE, required=True, help="The packet file.")
 @_options.systems
-@click.option(
-    "--interval",
-    "interval_s",
-    type=int,
-    default=300,
-    show_default=True,
-    metavar="SECONDS",
-    help="Time between packets.",
-)
+@_options.interval
 @click.option(
     "--method",
     type=click.Choice(["robust", "mpr", "tse"], case_sensitive=False),
