@@ -1,8 +1,9 @@
 """Receiver biases from one day of one station, by `ionocast tec`.
 
 Real: the default (joint) estimate less the value that CAS or the IGS published for that day, with
-satellite biases from the broadcast and from the publisher's file. The priors of the joint solution
-were chosen with these three stations in view, so they are no independent test.
+satellite biases from the broadcast and from the publisher's file, from GPS alone (G) and with
+Galileo (GE). The joint solution was designed with these three stations in view, so they are no
+independent test.
 Simulated: a day at each of six Indian sites, against the bias that was planted.
 """
 
@@ -40,30 +41,30 @@ _SITES = (
 )
 
 
-def _real() -> Iterator[Figure]:
-    data = data_folder()
-    for station, (file, published_ns) in PUBLISHED.items():
-        recording = RECORDINGS[station]
-        navigation = read_navigation(recording.navigation_paths(data))
-        observations = concatenate(read_observations([recording.reference_path(data)], "GE"))
-        for path in (None, data / file):
-            tec = calibrated_tec(observations, navigation, TecSettings(satellite_biases=path))
-            summary = summary_of(tec)
-            for system, true_ns in published_ns.items():
-                errors = (
-                    f"{name} {of['receiver_bias_ns'][system] - true_ns:+.1f} "
-                    f"± {of['receiver_bias_sigma_ns'][system]:.1f}"
-                    for name, of in summary["methods"].items()
-                )
-                yield Figure(
-                    f"{station}, {SYSTEM_NAMES[system]} {summary['signals'][system]}, "
-                    f"{summary['satellite_biases'][system]}: bias error",
-                    round(abs(summary["receiver_bias_ns"][system] - true_ns), 2),
-                    "ns",
-                    recording.source,
-                    at_most=TOLERANCE_NS,
-                    baseline=", ".join(errors),
-                )
+def _real(station: str, systems: str) -> Iterator[Figure]:
+    data, recording = data_folder(), RECORDINGS[station]
+    file, published_ns = PUBLISHED[station]
+    navigation = read_navigation(recording.navigation_paths(data))
+    observations = concatenate(read_observations([recording.reference_path(data)], systems))
+    for path in (None, data / file):
+        tec = calibrated_tec(observations, navigation, TecSettings(satellite_biases=path))
+        summary = summary_of(tec)
+        for system in systems:
+            true_ns = published_ns[system]
+            errors = (
+                f"{name} {of['receiver_bias_ns'][system] - true_ns:+.1f} "
+                f"± {of['receiver_bias_sigma_ns'][system]:.1f}"
+                for name, of in summary["methods"].items()
+            )
+            yield Figure(
+                f"{station} with {systems}, {SYSTEM_NAMES[system]} {summary['signals'][system]}, "
+                f"{summary['satellite_biases'][system]}: bias error",
+                round(abs(summary["receiver_bias_ns"][system] - true_ns), 2),
+                "ns",
+                recording.source,
+                at_most=TOLERANCE_NS,
+                baseline=", ".join(errors),
+            )
 
 
 def _simulated(system: str, navic_satellites: int = 7) -> Iterator[Figure]:
@@ -97,7 +98,9 @@ def _simulated(system: str, navic_satellites: int = 7) -> Iterator[Figure]:
 
 
 def measure() -> Iterator[Figure]:
-    yield from _real()
+    for station, (_, published_ns) in PUBLISHED.items():
+        for systems in sorted({"G", "".join(published_ns)}):
+            yield from _real(station, systems)
     yield from _simulated("G")
     yield from _simulated("I")
     yield from _simulated("I", 4)

@@ -13,6 +13,7 @@ from ref_tools.gnss.constants import SPEED_OF_LIGHT_M_S, SYSTEM_NAMES
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import Observations
 from ref_tools.gnss.signals import parse_signals
+from ref_tools.models.plasmasphere import plasmasphere_tecu
 from ref_tools.models.shell import Shell
 from ref_tools.models.shell_parameters import ShellOfTime, steady_spans
 from ref_tools.tec.joint_bias import joint_biases
@@ -124,18 +125,20 @@ def _rays(slant: SlantTec, satellite_tecu: Floats, sigma_tecu: Floats, shell: Sh
     elapsed_s = slant.time_s - slant.time_s[0]
     step_s = np.clip(elapsed_s[-1] / 6, 1, _RAY_STEP_S)
     rows = np.flatnonzero(np.diff((elapsed_s + 0.5) // step_s, prepend=-1))
-    time_s, elevation_rad = slant.time_s[rows], slant.elevation_rad[rows]
+    time_s, position_m = slant.time_s[rows], slant.position_m.reshape(-1, 3)[0]
+    azimuth_rad, elevation_rad = slant.azimuth_rad[rows], slant.elevation_rad[rows]
     return Rays(
         time_s,
         slant.sats,
         slant.levelled_tecu[rows] - satellite_tecu[rows],
-        slant.position_m.reshape(-1, 3)[0],
-        slant.azimuth_rad[rows],
+        position_m,
+        azimuth_rad,
         elevation_rad,
         obliquities(shell, time_s, elevation_rad),
         _tecu_per_ns(slant),
         median_of_known(slant.sigma_tecu[rows], axis=0)[0],
         sigma_tecu,
+        plasmasphere_tecu(position_m, azimuth_rad, elevation_rad),
     )
 
 

@@ -5,7 +5,8 @@ each hour's covariance, which leaves only the biases. So four or five satellites
 disturbed hour counts for less than a calm one.
 
 A bias looks like a dome or a bowl of TEC around the station. Real TEC curves a lot across magnetic
-latitude and little along it, and that difference is what tells the two apart.
+latitude and little along it, and that difference is what tells the two apart. The plasmasphere
+looks like a bias too, so a model of it is taken out first.
 """
 
 from dataclasses import dataclass
@@ -41,7 +42,7 @@ _LEAST_TECU = 3.0
 _RECEIVER_SIGMA_NS = 1000.0
 _ROUNDS = 4
 
-# Hours are not independent, and no single station can tell the plasmasphere from a bias.
+# Hours are not independent, and the real plasmasphere is not the modelled one.
 _FORMAL_FACTOR = 2.5
 _PLASMASPHERE_TECU = 2.0
 _MAPPING_SHARE = 0.04
@@ -92,7 +93,7 @@ def _magnetic_north_rad(position_m: Floats) -> float:
 
 
 def _hours(rays: Rays, design: Floats) -> list[_Hour]:
-    tecu = rays.above(_MASK_DEG)
+    tecu = rays.above(_MASK_DEG) - rays.plasmasphere_tecu
     row, column = used = np.nonzero(np.isfinite(tecu))
     elevation_rad = rays.elevation_rad[used]
     azimuth_rad = rays.azimuth_rad[used] - _magnetic_north_rad(rays.position_m)

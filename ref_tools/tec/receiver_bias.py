@@ -22,6 +22,7 @@ class Rays:
     tecu_per_ns: Floats  # per satellite
     level_sigma_tecu: Floats  # per satellite
     bias_sigma_tecu: Floats  # per satellite
+    plasmasphere_tecu: Floats  # the part of `tecu` that is expected from above the ionosphere
 
     def above(self, mask_deg: float) -> Floats:
         return np.where(self.elevation_rad > np.radians(mask_deg), self.tecu, np.nan)

@@ -104,3 +104,12 @@ def test_real_biases_are_near_the_published_ones(tec, tmp_path, data, station, f
     assert tec(*options, "--mask", "75", obs=recording.reference_path(data), nav=nav).code == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["receiver_bias_ns"] == pytest.approx(published_ns, abs=TOLERANCE_NS)
+
+
+@pytest.mark.parametrize("station", ["BELE", "DGAR"])
+def test_gps_alone_finds_its_bias_too(tec, tmp_path, data, station):
+    recording = RECORDINGS[station]
+    obs, (nav,) = recording.reference_path(data), recording.navigation_paths(data)
+    assert tec("--systems", "G", "--mask", "75", obs=obs, nav=nav).code == 0
+    found_ns = json.loads((tmp_path / "summary.json").read_text())["receiver_bias_ns"]
+    assert found_ns == pytest.approx({"G": PUBLISHED[station][1]["G"]}, abs=TOLERANCE_NS)

@@ -23,7 +23,7 @@ def rays_under(vertical_tecu):
     tecu += tecu_per_ns * [BIAS_NS[sat[0]] for sat in truth.sats]
     sigmas = np.full((2, len(truth.sats)), 0.2)
     geometry = truth.position_m[0], azimuth_rad, elevation_rad, obliquity
-    return Rays(truth.time_s[::20], truth.sats, tecu, *geometry, tecu_per_ns, *sigmas)
+    return Rays(truth.time_s[::20], truth.sats, tecu, *geometry, tecu_per_ns, *sigmas, 0 * tecu)
 
 
 def values_ns(method, rays):
@@ -40,6 +40,13 @@ def test_a_crest_overhead_misleads_frb_but_not_the_joint_solution():
     joint, frb = (ESTIMATORS[method](rays)["G"] for method in ("joint", "frb"))
     assert joint.value_ns == pytest.approx(BIAS_NS["G"], abs=1)
     assert 3 < abs(frb.value_ns - BIAS_NS["G"]) < 3 * frb.sigma_ns
+
+
+def test_the_expected_plasmasphere_is_not_taken_for_a_bias():
+    rays = rays_under(lambda east, north: 30)
+    extra_tecu = np.full_like(rays.tecu, 3)
+    rays = replace(rays, tecu=rays.tecu + extra_tecu, plasmasphere_tecu=extra_tecu)
+    assert values_ns("joint", rays) == pytest.approx(BIAS_NS, abs=0.1)
 
 
 def test_the_kalman_filter_moves_a_satellite_whose_bias_is_wrong():
