@@ -44,8 +44,11 @@ def true_delays(
     position_m: Position | None = None,
     signals: Iterable[str] = (),
 ) -> TrueDelays:
-    """Carrier levelled over whole arcs, less the broadcast group delay."""
-    slant = slant_tec(observations, navigation, position_m, signals)
+    """Carrier levelled over whole arcs, less the broadcast group delay.
+
+    Unhealthy satellites count, because a rover gives their delays too.
+    """
+    slant = slant_tec(observations, navigation, position_m, signals, keep_unhealthy=True)
     delay_m = (slant.levelled_tecu - slant.broadcast_bias_tecu) * slant.first_metres_per_tecu
     return TrueDelays(slant.time_s, slant.sats, slant.azimuth_rad, slant.elevation_rad, delay_m)
 

@@ -177,7 +177,7 @@ class ReferenceStation:
         estimate = state.monitor.step(prepared.samples, sky, station_rad[0])
         noisy = compress(sky.sats, estimate.noisy.tolist())
         left_out = dict.fromkeys(noisy, "code does not follow carrier") | prepared.left_out
-        self._logbook.measured(step.time_s, int(estimate.measured.sum()), left_out)
+        self._logbook.measured(step.time_s, int(estimate.trusted.sum()), left_out)
         if self._logbook.satellites < _LEAST_SATELLITES:
             raise _NoPacketError("fewer than two satellites are usable")
         state.schedule.warm_steps += 1
@@ -247,7 +247,7 @@ class ReferenceStation:
                 blank, station_rad, sky, outlook, monitor.filter.polynomial, refine
             )
         azimuth_rad, elevation_rad = sky.azimuth_rad[NOW], sky.elevation_rad[NOW]
-        used = estimate.measured & (elevation_rad > _PUBLISHED_MASK_RAD)
+        used = estimate.trusted & (elevation_rad > _PUBLISHED_MASK_RAD)
         slant_tecu = np.where(used, estimate.slant_tecu, np.nan)
         packet = published_packet(
             settings, time_s, *station_rad, azimuth_rad, elevation_rad, slant_tecu

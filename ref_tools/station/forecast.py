@@ -45,10 +45,10 @@ def _trend(estimate: Estimate) -> tuple[Floats, Floats]:
 
 
 def _shares(estimate: Estimate, sky: Sky) -> Floats:
-    """(satellite, satellite): each row averages the measured satellites of its own system."""
+    """(satellite, satellite): each row averages the trusted satellites of its own system."""
     letters = np.array([ord(sat[0]) for sat in sky.sats])
     weight = np.where(sky.elevation_rad[VALIDITY][-1] > ROVER_MASK_RAD, 1, 1e-3)
-    shares: Floats = (letters[:, None] == letters) * weight * np.where(estimate.measured, 1, 1e-6)
+    shares: Floats = (letters[:, None] == letters) * weight * np.where(estimate.trusted, 1, 1e-6)
     shares /= shares.sum(axis=1, keepdims=True)
     return shares
 

@@ -62,7 +62,6 @@ def _screened(run: Run, dual: DualFrequency, look: Look) -> tuple[DualFrequency,
     range_m, clock_s = look.range_m[NOW::ROWS], look.clock_s[NOW::ROWS]
     checks = {
         NO_EPHEMERIS: np.isnan(range_m),
-        "marked unhealthy": ~look.healthy[NOW::ROWS],
         "ranges disagree with its orbit": far_from_others(
             range_errors_m(at_newest, range_m, clock_s), dual.sats, WORST_RANGE_M
         ),
@@ -74,6 +73,8 @@ def _screened(run: Run, dual: DualFrequency, look: Look) -> tuple[DualFrequency,
     for cause, found in checks.items():
         faults[cause] = kept & found
         kept &= ~found
+    # Left out of the fit, by the filter. Its samples stay, for its own refinement.
+    faults["marked unhealthy"] = kept & ~look.healthy[NOW::ROWS]
     kept = np.repeat(kept, lengths, axis=0)
     code_m, phase_m = (np.where(kept, t, np.nan) for t in (dual.first_code_m, dual.first_phase_m))
     return replace(dual, first_code_m=code_m, first_phase_m=phase_m), faults

@@ -41,6 +41,7 @@ class Estimate:
     slant_tecu: Floats
     covariance_tecu2: Floats  # (satellite, satellite)
     measured: Bools  # else inferred from the other satellites
+    trusted: Bools  # measured and healthy: only these say anything about the others
     noisy: Bools  # thrown out, because its code does not follow its carrier
     modelled_tecu: Floats  # (row of the validity, satellite): what geometry alone will make of it
     change_tecu: Floats  # (bin, satellite): the recent changes that geometry does not explain
@@ -84,7 +85,8 @@ class Monitor:
             (carrier_tecu, _CARRIER_TECU**2 + tracked.carrier_tecu2),
             (level_tecu, level_tecu2),
         )
-        self.filter.learn(elapsed_s, sky, measured)
+        trusted = measured & sky.healthy[NOW]
+        self.filter.learn(elapsed_s, sky, trusted)
 
         end_s = np.minimum(self.tracks.newest_bin * BIN_S - now_s - LAG_S, 0)
         explained_tecu = along_past(modelled_tecu, end_s)
@@ -93,6 +95,7 @@ class Monitor:
             modelled_tecu[NOW],
             covariance_tecu2,
             measured,
+            trusted,
             noisy,
             modelled_tecu[VALIDITY],
             (tracked.change_tecu - explained_tecu) * measured,
@@ -133,7 +136,8 @@ class Monitor:
         known_tecu, known_tecu2 = self.filter.levels
         both_tecu2 = expected_tecu2 + known_tecu2
         surprise2 = (level_tecu - known_tecu) ** 2 / both_tecu2
-        self._learn_noise(sky, surprise2, known_tecu2 < expected_tecu2, elapsed_s)
+        mature = (known_tecu2 < expected_tecu2) & sky.healthy[NOW]
+        self._learn_noise(sky, surprise2, mature, elapsed_s)
         # Several samples far from the known level mean a missed slip; one or two, bad code.
         doubt_tecu2 = np.fmax((surprise2 / _SURPRISE_LIMIT - 1) * both_tecu2, 0)
         self.filter.slip(0, doubt_tecu2)

@@ -8,7 +8,7 @@ from ref_tools.gnss.arrays import Bools, Floats
 from ref_tools.models.polynomial import Rays, pierce_coordinates, terms
 from ref_tools.models.rover_twin import MAX_VTEC_TECU
 from ref_tools.station.forecast import ROVER_MASK_RAD, Forecast
-from ref_tools.station.sky import VALIDITY, VALIDITY_SHARES, Sky
+from ref_tools.station.sky import NOW, VALIDITY, VALIDITY_SHARES, Sky
 from wire_format.codec import as_sent
 from wire_format.device.layout import MAX_REFINEMENTS
 from wire_format.packet import Packet, Refinement
@@ -42,6 +42,7 @@ def robust_packet(
     elevation_rad, obliquity = sky.elevation_rad[VALIDITY], sky.obliquity[VALIDITY]
     x, y = pierce_coordinates(blank, Rays(*station_rad, sky.azimuth_rad[VALIDITY], elevation_rad))
     weight = _SIMPSON[:, None] * np.where(elevation_rad > ROVER_MASK_RAD, 1, 0.02)
+    weight *= sky.healthy[NOW]
     design = (obliquity[..., None] * terms("robust", x, y)).reshape(-1, 6)
     weighted = (
         design.T * (weight / (_MISFIT_TECU**2 + (_SIGMA_SHARE * outlook.sigma_tecu) ** 2)).ravel()

@@ -136,11 +136,17 @@ class SkyFilter:
         design[each, own + 2], design[count + each, own + 2] = -1, 1
         measured, variance = (np.concatenate(both) for both in zip(carrier, level, strict=True))
         used = np.isfinite(measured + variance)
+        # For this step an unhealthy satellite's bias is free, so it tells nothing about the others.
+        apart = used[:count] & ~sky.healthy[NOW]
+        self._restart_biases(apart, UNKNOWN_TECU2)
         self._measure(design[used], measured[used], variance[used])
-        self._keep_positive(sky, slant[used[:count]])
+        self._keep_positive(sky, slant[used[:count] & ~apart])
 
         vertical_tecu = sky.terms @ self.mean[_POLYNOMIAL] + self.mean[_RESIDUALS]
-        return sky.obliquity * vertical_tecu + self.mean[_BIASES], slant @ self.covariance @ slant.T
+        slant_tecu = sky.obliquity * vertical_tecu + self.mean[_BIASES]
+        covariance_tecu2 = slant @ self.covariance @ slant.T
+        self._restart_biases(apart, _SATELLITE_BIAS_TECU**2)
+        return slant_tecu, covariance_tecu2
 
     def learn(self, elapsed_s: float, sky: Sky, measured: Bools) -> None:
         """Let the residuals' expected size follow their observed one."""
@@ -177,6 +183,10 @@ class SkyFilter:
         self.mean[at] = mean
         self.covariance[at] = self.covariance[:, at] = 0
         self.covariance[at, at] = variance
+
+    def _restart_biases(self, which: Bools, variance: float) -> None:
+        if which.any():
+            self._restart(_SHARED + 3 * np.flatnonzero(which) + 1, 0, variance)
 
     def _measure(self, design: Floats, measured: Floats, variance: Floats) -> None:
         cross = design @ self.covariance

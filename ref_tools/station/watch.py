@@ -40,6 +40,6 @@ class Watch:
     ) -> bool:
         errors_tecu = _errors_tecu(self.packet, time_s, station_rad, sky, estimate)
         moved_tecu = errors_tecu - np.array([self.misfit_tecu.get(sat, 0.0) for sat in sky.sats])
-        moved_tecu = moved_tecu[estimate.measured & (sky.elevation_rad[NOW] > ROVER_MASK_RAD)]
+        moved_tecu = moved_tecu[estimate.trusted & (sky.elevation_rad[NOW] > ROVER_MASK_RAD)]
         # A rover's clock absorbs what all satellites share.
         return bool(len(moved_tecu) and np.abs(moved_tecu - moved_tecu.mean()).max() > _MOVED_TECU)

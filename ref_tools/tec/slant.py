@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -122,6 +122,8 @@ def slant_tec(
     navigation: Navigation,
     position_m: Position | None = None,
     signals: Iterable[str] = (),
+    *,
+    keep_unhealthy: bool = False,
 ) -> SlantTec:
     """`position_m` is ECEF, (3,) or (epoch, 3); by default that of the observations."""
     name = observations.site.name or "the receiver"
@@ -136,6 +138,8 @@ def slant_tec(
         raise InputError(f"no ephemerides for the dual-frequency satellites of {name}, {span}")
     _check_position(name, range_errors_m(dual, look.range_m, look.clock_s))
     levelled = level(dual, look.elevation_rad)
+    if keep_unhealthy:
+        look = replace(look, healthy=np.ones_like(look.healthy))
     kept, left_out = _screen(dual, look, levelled)
     if left_out:
         _log.warning("%s: not levelled: %s", name, describe_left_out(left_out))

@@ -200,6 +200,24 @@ def test_a_faulty_satellite_is_named_once_and_harms_no_other(codes, change_m, ca
     assert np.nanstd(error_m - np.nanmean(error_m, axis=1, keepdims=True)) < 0.35
 
 
+def test_an_unhealthy_satellite_serves_only_itself(caplog):
+    run = short_run()
+    marked = [replace(one, health=int(one.sat == "I03")) for one in run.navigation.ephemerides]
+    navigation = replace(run.navigation, ephemerides=marked)
+    column = run.reference.sats.index("I03")
+
+    def delays_m(codes, change_m):
+        observations = changed(run.reference, "I03", codes, change_m)
+        return errors_m(make_packets([observations], navigation, StationSettings()))[1].delay_m[20:]
+
+    as_measured_m, biased_m = delays_m(["C5A"], 0), delays_m(["C5A"], 10)
+    assert "I03 (marked unhealthy)" in caplog.text
+    untracked_m = delays_m(run.reference.values, np.nan)
+    assert np.nanmax(np.abs(np.delete(biased_m - untracked_m, column, axis=1))) < 0.1
+    # Ten metres of L5 less S are 12.87 m of delay at L5.
+    assert (biased_m - as_measured_m)[:, column] == pytest.approx(12.87, abs=0.1)
+
+
 def test_a_satellite_that_the_station_does_not_track_gets_a_wide_sigma():
     observations = short_run().reference
     column = observations.sats.index("I03")
