@@ -1,14 +1,14 @@
 """Jobs on a Dask cluster whose workers have Ionocast installed and see the same files."""
 
 import logging
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Mapping
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
 from ref_tools.batch.jobs import Job, Outcome, attempt, died
 from ref_tools.errors import InputError
+from ref_tools.logs import quiet_logger
 
 _log = logging.getLogger(__name__)
 
@@ -27,7 +27,8 @@ def run_on_cluster(jobs: Mapping[int, Job], scheduler: str) -> Generator[tuple[i
         client = dask.Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the Dask scheduler ({error})", scheduler) from None
-    with _quiet_client(), client:
+    # On losing its scheduler the client logs pages of tracebacks; we say it in one line.
+    with quiet_logger("distributed.client", logging.CRITICAL), client:
         if not client.nthreads():
             _log.warning("%s has no workers yet: waiting for one", scheduler)
         waiting, index_of = iter(jobs), {}
@@ -56,15 +57,3 @@ def run_on_cluster(jobs: Mapping[int, Job], scheduler: str) -> Generator[tuple[i
             yield index, outcome
             future.release()
             submit(1)
-
-
-@contextmanager
-def _quiet_client() -> Iterator[None]:
-    """On losing its scheduler the client logs pages of tracebacks; we say it in one line."""
-    logger = logging.getLogger("distributed.client")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)

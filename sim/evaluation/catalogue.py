@@ -7,13 +7,14 @@ from functools import cached_property
 
 from ref_tools.errors import InputError
 from ref_tools.gnss.observations import Observations
+from ref_tools.logs import quiet_logger
 from ref_tools.models.grid import Grid
 from ref_tools.reports.evaluation.result import METHOD_LABELS
 from ref_tools.station.estimator import make_packets
 from ref_tools.station.grid_source import grid_packets
 from ref_tools.tec.slant import SlantTec
 from sim.desktop_rover.unused_packets import why_unused
-from sim.evaluation.methods import Correction, RoverView, without_warnings
+from sim.evaluation.methods import Correction, RoverView
 from sim.evaluation.settings import EvaluationSettings
 from wire_format.packet import Packet
 
@@ -83,7 +84,7 @@ class Catalogue:
         station = replace(self._settings.station, method=method)
         inputs = [self._reference], self._view.navigation, station
         try:
-            with without_warnings():
+            with quiet_logger("ref_tools"):  # a second pass would only repeat its warnings
                 packets = list(grid_packets(grid, *inputs) if grid else make_packets(*inputs))
         except InputError as error:
             label = METHOD_LABELS[f"{method}-grid" if grid else method]

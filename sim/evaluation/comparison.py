@@ -17,6 +17,7 @@ from ref_tools.gnss.geodesy import to_enu
 from ref_tools.gnss.navigation import Navigation
 from ref_tools.gnss.observations import Observations
 from ref_tools.gnss.signals import single_frequency
+from ref_tools.logs import quiet_logger
 from ref_tools.orbits.orbits import Orbits
 from ref_tools.positioning.accuracy import accuracy
 from ref_tools.positioning.fixes import Sky, corrected_fixes, rough_fixes
@@ -31,7 +32,7 @@ from ref_tools.tec.slant import SlantTec, slant_tec
 from sim.desktop_rover.unused_packets import distance_m
 from sim.evaluation.catalogue import Catalogue
 from sim.evaluation.inputs import check_given_position, true_position
-from sim.evaluation.methods import Correction, RoverView, without_warnings
+from sim.evaluation.methods import Correction, RoverView
 from sim.evaluation.settings import EvaluationSettings
 
 _log = logging.getLogger(__name__)
@@ -111,7 +112,7 @@ class _Comparison:
     @cached_property
     def _slant(self) -> SlantTec | None:
         try:
-            with without_warnings():
+            with quiet_logger("ref_tools"):  # a second pass would only repeat its warnings
                 slant = slant_tec(self._rover, self._navigation, self._view.sky.receiver_m)
         except InputError as error:
             self._notes.append(f"no delay errors: {error.cause}")

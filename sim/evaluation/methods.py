@@ -1,8 +1,7 @@
 """Each method's delays for one rover."""
 
-import logging
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -143,15 +142,3 @@ def _packet_correction(
         hours = (packets[-1].time_s + packets[-1].validity_s - packets[0].time_s) / 3600
         traffic = Traffic(len(sizes), max(sizes), sum(sizes) / len(sizes), sum(sizes) / hours)
     return Correction(delays.delay_m, delays.sigma_m, delays.source >= CORE, traffic=traffic)
-
-
-@contextmanager
-def without_warnings(logger_name: str = "ref_tools") -> Iterator[None]:
-    """For a second pass over the same observations, which would only repeat them."""
-    logger = logging.getLogger(logger_name)
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)

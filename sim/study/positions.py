@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ref_tools.gnss.arrays import Floats
+from ref_tools.logs import quiet_logger
 from ref_tools.positioning.accuracy import Accuracy
 from ref_tools.reports.evaluation.plots import error_ellipses
 from ref_tools.reports.evaluation.result import Evaluation
 from ref_tools.reports.html import Cell, Markup, picture, table
 from sim.evaluation.comparison import evaluate
-from sim.evaluation.methods import without_warnings
 from sim.evaluation.settings import EvaluationSettings
 from sim.scenario import Receiver, Scenario
 from sim.study import published
@@ -88,7 +88,7 @@ def _evaluate(scenario: Scenario, methods: tuple[str, ...]) -> Evaluation:
         grid=trial.grid if "grid" in methods else None,
         source="simulated",
     )
-    with without_warnings("sim.evaluation"):  # they concern the delay score, which is not shown
+    with quiet_logger("sim.evaluation"):  # they concern the delay score, which is not shown
         return evaluate(reference, rover, trial.navigation, settings)
 
 
