@@ -9,6 +9,7 @@ from ref_tools.gnss.arrays import Floats
 from ref_tools.gnss.geodesy import to_ecef, to_geodetic
 from rover_fw.app import Application
 from rover_fw.config import Config
+from sim.desktop_rover.nmea import nmea_degrees
 
 _MASK_DEG = 10  # RTKLIB's, in benchmarks/_rtklib.py
 
@@ -39,10 +40,6 @@ def corrected_fixes(day: Day, module: RtklibFixes) -> RtklibFixes:
 
 def gga_position_m(fields: list[str]) -> Floats:
     """ECEF, taking the height as ellipsoidal."""
-    latitude_rad, longitude_rad = np.radians([_degrees(*fields[2:4]), _degrees(*fields[4:6])])
+    place_deg = nmea_degrees(*fields[2:4]), nmea_degrees(*fields[4:6])
+    latitude_rad, longitude_rad = np.radians(place_deg)
     return to_ecef(latitude_rad, longitude_rad, float(fields[9]))
-
-
-def _degrees(text: str, hemisphere: str) -> float:
-    degrees, minutes = divmod(float(text), 100)
-    return (degrees + minutes / 60) * (-1 if hemisphere in "SW" else 1)

@@ -10,6 +10,7 @@ from ref_tools.gnss.gpstime import WEEK_S
 from ref_tools.gnss.navigation import Navigation
 from rover_fw.app import Application
 from rover_fw.config import Config
+from sim.desktop_rover.rows import DELAY_ROW
 
 NEEDS_CPYTHON = "a receiver that gives only NMEA needs --runtime cpython"
 NO_FIX = "the NMEA has no fix with a date and satellites: it needs RMC, GGA, GSA and GSV"
@@ -67,8 +68,8 @@ class NmeaRover(Application):
         delay_m, sigma_m, source = super().correct(sat, azimuth_deg, elevation_deg, frequency_hz)
         if sat[0] in self._systems:
             self.by_source[source] += 1
-            where = f"{self._stamp},{sat},{azimuth_deg:.3f},{elevation_deg:.3f}"
-            self._delay_rows.append(f"{where},{delay_m:.4f},{sigma_m:.4f},{source}\n")
+            ray = self._stamp, sat, azimuth_deg, elevation_deg
+            self._delay_rows.append(DELAY_ROW % (*ray, delay_m, sigma_m, source))
         return delay_m, sigma_m, source
 
     @property
@@ -89,7 +90,7 @@ class NmeaRover(Application):
         if not fields[0].endswith("GGA"):
             return
         try:
-            latitude_deg, longitude_deg = _degrees(*fields[2:4]), _degrees(*fields[4:6])
+            latitude_deg, longitude_deg = nmea_degrees(*fields[2:4]), nmea_degrees(*fields[4:6])
             height_m = float(fields[9]) + float(fields[11] or 0)  # above the geoid, and the geoid
             satellites = int(fields[7] or 0)
         except (ValueError, IndexError):
@@ -101,6 +102,6 @@ class NmeaRover(Application):
         self._fix_rows.append(f"{self._stamp},{axes},{place},{satellites},\n")
 
 
-def _degrees(text: str, hemisphere: str) -> float:
+def nmea_degrees(text: str, hemisphere: str) -> float:
     degrees, minutes = divmod(float(text), 100)
     return (degrees + minutes / 60) * (-1 if hemisphere in ("S", "W") else 1)

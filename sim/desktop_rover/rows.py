@@ -10,7 +10,7 @@ from sim.desktop_rover.rover import RoverBlock
 
 DELAYS_HEADER = "gps_week,tow_s,sat,azimuth_deg,elevation_deg,delay_m,sigma_m,source\n"
 FIXES_HEADER = "gps_week,tow_s,x_m,y_m,z_m,latitude_deg,longitude_deg,height_m,satellites,pdop\n"
-_DELAY_ROW = "%s,%s,%.3f,%.3f,%.4f,%.4f,%s\n"
+DELAY_ROW = "%s,%s,%.3f,%.3f,%.4f,%.4f,%s\n"
 _FIX_ROW = "%s,%.3f,%.3f,%.3f,%.8f,%.8f,%.3f,%d,%.2f\n"
 
 
@@ -33,7 +33,7 @@ def delay_rows(block: RoverBlock) -> str:
         [SOURCES[index] for index in block.source[answered].tolist()],
         strict=True,
     )
-    return "".join([_DELAY_ROW % row for row in cells])
+    return "".join([DELAY_ROW % row for row in cells])
 
 
 def fix_rows(block: RoverBlock) -> str:
