@@ -36,6 +36,7 @@ _log = logging.getLogger(__name__)
 class _Job:
     path: StrPath
     navigation: Navigation
+    packet_paths: Sequence[StrPath]
     sent: Sequence[tuple[Packet, bytes]]
     settings: RoverSettings
     delays_file: TextIO
@@ -48,7 +49,6 @@ class _Outcome:
     fixes: int
     by_source: Counter[str]
     verdicts: Counter[str]
-    whereabouts: tuple[float, float, Floats]  # the first and last epoch, and the last position
 
 
 def run_rover(
@@ -78,10 +78,10 @@ def run_rover(
     with ExitStack() as stack:
         delays_file = stack.enter_context(csv_file(delays_path, DELAYS_HEADER))
         fixes_file = stack.enter_context(csv_file(fixes_path, FIXES_HEADER)) if fixes_path else None
-        job = _Job(observation_path, navigation, sent, settings, delays_file, fixes_file)
+        job = _Job(
+            observation_path, navigation, packet_paths, sent, settings, delays_file, fixes_file
+        )
         outcome = _from_nmea(job, systems) if ranges is None else _from_ranges(job, ranges)
-        if sent and not outcome.by_source["core"] + outcome.by_source["refined"]:
-            _explain_unused([packet for packet, _ in sent], packet_paths, outcome)
     if outcome.by_source["none"] and not nav_paths:
         _log.warning("%s: no Klobuchar coefficients for some or all of it", observation_path)
     if refusals := describe_refusals(outcome.verdicts):
@@ -114,16 +114,13 @@ def _from_ranges(job: _Job, blocks: Iterable[Observations]) -> _Outcome:
             by_source += np.bincount(answered, minlength=len(SOURCES))
     tally = rover.tally
     tally.check(job.path, needs_fixes=settings.fixes)
+    counts = Counter(dict(zip(SOURCES, by_source.tolist(), strict=True)))
+    outcome = _Outcome(tally.epochs, tally.fixes, counts, rover.firmware.verdicts)
+    _check_packets_were_used(job, outcome, tally.first_s, tally.last_s, result.sky.receiver_m[-1])
     tally.warn(needs_fixes=settings.fixes)
     if settings.fixes and settings.smoothing_s and not rover.smoother.saw_carrier:
         _log.warning("%s: no carrier on the rover's band, so no smoothing", job.path)
-    return _Outcome(
-        tally.epochs,
-        tally.fixes,
-        Counter(dict(zip(SOURCES, by_source.tolist(), strict=True))),
-        rover.firmware.verdicts,
-        (tally.first_s, tally.last_s, result.sky.receiver_m[-1]),
-    )
+    return outcome
 
 
 def _from_nmea(job: _Job, systems: str) -> _Outcome:
@@ -145,18 +142,25 @@ def _from_nmea(job: _Job, systems: str) -> _Outcome:
         fixes += fix_lines.count("\n")
     if not rover.by_source:
         raise InputError(NO_FIX, job.path)
+    outcome = _Outcome(rover.epochs, fixes, rover.by_source, rover.verdicts)
+    _check_packets_were_used(job, outcome, rover.first_s, rover.time_s, rover.position_m)
     _log.info("%s: has no ranges, so its NMEA is used", job.path)
     if damaged := rover.reader.malformed + rover.reader.splitter.bad_checksums:
         _log.warning("%s: damaged NMEA sentences skipped: %d", job.path, damaged)
     if job.fixes_file and not fixes:
         _log.warning(NO_GGA)
-    whereabouts = rover.first_s, rover.time_s, rover.position_m
-    return _Outcome(rover.epochs, fixes, rover.by_source, rover.verdicts, whereabouts)
+    return outcome
 
 
-def _explain_unused(packets: Sequence[Packet], paths: Sequence[StrPath], outcome: _Outcome) -> None:
-    cause = why_unused(packets, *outcome.whereabouts, outcome.verdicts)
-    error = InputError(cause, ", ".join(map(str, paths)))
-    if not out_of_reach(packets, *outcome.whereabouts):
+def _check_packets_were_used(
+    job: _Job, outcome: _Outcome, first_s: float, last_s: float, rover_m: Floats
+) -> None:
+    """Before any warning, so that bad input gets its one line."""
+    if not job.sent or outcome.by_source["core"] or outcome.by_source["refined"]:
+        return
+    packets = [packet for packet, _ in job.sent]
+    cause = why_unused(packets, first_s, last_s, rover_m, outcome.verdicts)
+    error = InputError(cause, ", ".join(map(str, job.packet_paths)))
+    if not out_of_reach(packets, first_s, last_s, rover_m):
         raise error
     _log.warning("%s", error)  # a rover may well be out of range: that is no bad input

@@ -132,6 +132,7 @@ def test_an_nmea_log_that_cannot_be_corrected_leaves_nothing(tmp_path, cli, line
     outcome = cli("rover", *inputs, "-o", tmp_path / "delays.csv")
     assert outcome.code == 2
     assert cause in outcome.err
+    assert len(outcome.err.splitlines()) == 1
     assert not (tmp_path / "delays.csv").exists()
 
 
